@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from napari.components import ViewerModel
+from napari.plugins import _npe2
 from napari.settings import get_settings
 from napari.utils._proxies import PublicOnlyProxy
 from qtpy.QtCore import QByteArray
@@ -72,3 +73,16 @@ def test_a_callback_can_come_before_naparis_own():
     internals.connect_first(viewer.layers.events.inserted, lambda: seen.append(viewer.dims.ndim))
     viewer.add_image(np.zeros((3, 4, 5)), rgb=False)
     assert (seen, viewer.dims.ndim) == ([2], 3)
+
+
+def test_we_step_back_from_a_table_that_is_no_emg_or_else_leave_napari_to_ask(window, monkeypatch, tmp_path):
+    (points := tmp_path / "points.csv").write_text("index,axis-0,axis-1\n0,1,2\n")
+    (emg := tmp_path / "emg.csv").write_text("EMG 1,EMG 2\n1,2\n3,4\n")
+    both = {"napari": "", "napari-hdsemg": ""}
+    monkeypatch.setattr(_npe2, "get_readers", lambda path=None: dict(both))
+    internals.offer_only_what_we_read("napari-hdsemg")
+    assert list(_npe2.get_readers(points)) == ["napari"]
+    assert _npe2.get_readers(emg) == _npe2.get_readers("*.csv") == _npe2.get_readers() == both
+    monkeypatch.delattr(_npe2, "get_readers")
+    internals.offer_only_what_we_read("napari-hdsemg")
+    assert not hasattr(_npe2, "get_readers")

@@ -2,15 +2,16 @@
 
 import subprocess
 import sys
+import tomllib
+from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
-from napari.components import ViewerModel
-from napari.layers import Points
 
 import napari_hdsemg as hd
 from napari_hdsemg.viewer.canvas.layers import WAY_BACK
-from tests.io.made_files import counts, muedit2
+from tests.io.made_files import counts, muedit2, openhdemg_module
 
 
 def view_of(viewer):
@@ -64,19 +65,33 @@ def test_a_layer_with_units_that_comes_later_keeps_them_and_is_shown(
     assert napari_warnings == []
 
 
-@pytest.mark.usefixtures("driver")  # napari finds its own readers when its first window opens
-def test_naparis_own_files_open_without_a_question(tmp_path):
+def test_naparis_own_files_open_without_a_question_though_we_were_never_used(qapp, tmp_path):
     from imageio.v3 import imwrite
 
     (tmp_path / "stack").mkdir()
     for index in range(2):
         imwrite(tmp_path / "stack" / f"{index}.png", np.zeros((5, 6), np.uint8))
     np.save(tmp_path / "image.npy", np.zeros((5, 6)))
-    Points([[1, 2]]).save(str(tmp_path / "points.csv"))
-    viewer = ViewerModel()
-    for name in ("stack", "image.npy", "points.csv"):
-        viewer.open(tmp_path / name, plugin=None)
-    assert [layer.data.shape for layer in viewer.layers] == [(2, 5, 6), (5, 6), (1, 2)]
+    (tmp_path / "points.csv").write_text("index,axis-0,axis-1\n0,1,2\n")
+    with h5py.File(tmp_path / "other.h5", "w") as file:
+        file["image"] = np.zeros((5, 6))
+    # The entry point as it is declared now, whenever the package was installed.
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))["project"]
+    declared = project["entry-points"]["napari.manifest"]["napari-hdsemg"]
+    (installed := tmp_path / "napari_hdsemg-0.dist-info").mkdir()
+    (installed / "METADATA").write_text("Metadata-Version: 2.1\nName: napari-hdsemg\nVersion: 0\n")
+    (installed / "entry_points.txt").write_text(f"[napari.manifest]\nnapari-hdsemg = {declared}\n")
+    script = """
+import sys, napari
+viewer = napari.Viewer(show=False)
+assert "napari_hdsemg.io" not in sys.modules
+for name in ("stack", "image.npy", "points.csv"):
+    viewer.open(name, plugin=None)
+assert [layer.data.shape for layer in viewer.layers] == [(2, 5, 6), (5, 6), (1, 2)]
+assert list(napari.plugins._npe2.get_readers("other.h5")) == ["napari"]
+"""
+    ended = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    assert ended.returncode == 0, ended.stderr
 
 
 def test_a_dropped_matrix_beside_a_recording_is_naparis_but_an_emg_table_is_ours(
@@ -99,9 +114,9 @@ def test_a_script_may_end_with_its_viewer_open(qapp, small_recording, tmp_path):
     assert (ended.returncode, "Traceback" in ended.stderr) == (0, False), ended.stderr
 
 
-def test_a_script_opens_an_npz_by_naming_us_and_a_table_by_showing_it(window, small_recording, tmp_path):
-    window.viewer.open(muedit2(tmp_path / "a.npz", counts()), plugin="napari-hdsemg")
-    assert window.session.recording.name == "a.npz"
+def test_a_script_opens_an_npz_a_table_and_a_folder_by_naming_us(window, small_recording, tmp_path):
     hd.write(small_recording, tmp_path / "b.csv", format="tidy-csv")
-    hd.show_recording(window.viewer, hd.read(tmp_path / "b.csv"))
-    assert window.session.recording.name == "b.csv"
+    openhdemg_module(tmp_path / "c", counts())
+    for path in (muedit2(tmp_path / "a.npz", counts()), tmp_path / "b.csv", tmp_path / "c"):
+        window.viewer.open(path, plugin="napari-hdsemg")
+        assert window.session.recording.source == path

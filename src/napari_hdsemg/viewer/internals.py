@@ -1,9 +1,13 @@
 """All that leans on what napari does not promise. Each function falls back to something harmless."""
 
+import sys
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from napari.settings import get_settings
+from npe2 import PluginManager
 from qtpy.QtCore import QByteArray
 from qtpy.QtWidgets import QDockWidget, QMainWindow, QOpenGLWidget, QWidget
 
@@ -58,3 +62,22 @@ def remember_layout(layout: QByteArray) -> None:
     application = get_settings().application
     if (application.window_state or "").startswith(_LAYOUT_PREFIX):
         application.window_state = _LAYOUT_PREFIX + bytes(layout.toBase64().data()).decode()
+
+
+def offer_only_what_we_read(plugin: str) -> None:
+    """napari asks which plugin to use by a file's name alone. Step back where our reader would refuse it."""
+    naparis: Any = sys.modules.get("napari.plugins._npe2")
+    if (by_name := getattr(naparis, "get_readers", None)) is None:
+        return
+
+    def get_readers(*arguments: Any, **options: Any) -> Any:
+        readers = by_name(*arguments, **options)
+        # Whatever goes wrong here, the user must still be able to open their file.
+        with suppress(Exception):
+            if plugin in readers and len(readers) > 1 and Path(path := arguments[0]).exists():
+                our_reader = PluginManager.instance().commands.get(f"{plugin}.read")
+                if our_reader(str(path)) is None:
+                    del readers[plugin]
+        return readers
+
+    naparis.get_readers = get_readers

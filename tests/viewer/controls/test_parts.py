@@ -49,7 +49,9 @@ def test_a_table_sorts_by_value_and_keeps_its_selection(qapp):
 
 
 def test_the_manifest_offers_every_step_and_every_format():
-    offered = PluginManifest.from_file(files("napari_hdsemg") / "napari.yaml").contributions
+    offered = PluginManifest.from_file(
+        files("napari_hdsemg.viewer.plugin.manifest") / "napari.yaml"
+    ).contributions
     for command in offered.commands:
         module, name = command.python_name.split(":")
         assert callable(getattr(import_module(module), name))
@@ -57,7 +59,7 @@ def test_the_manifest_offers_every_step_and_every_format():
     assert [widget.display_name for widget in offered.widgets] == ["Workflow", *titles]
     patterns = set(offered.readers[0].filename_patterns)
     readable = {f"*{each}" for reader in READERS.values() for each in reader.extensions}
-    assert readable - patterns == {"*.csv", "*.npy"}, "These are napari's own"
+    assert readable - patterns == {"*.npy"}, "Nothing in one shows it to be EMG"
     assert {writer.extensions[0] for writer in WRITERS.values()} == set(
         offered.writers[0].filename_extensions
     )

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
-PLUGIN = "napari-hdsemg"
-
 
 @dataclass(frozen=True)
 class StepInfo:
