@@ -148,3 +148,19 @@ def test_without_an_original_the_earlier_values_are_unknown(tmp_path, capsys):
     assert report["avg_improvement_overall"] is None
     assert report["mus_to_exclude"] == [{"file": "x_edited.json", "mu_index": 1}]
     assert len(hd.read(tmp_path / "x_edited_covisi_validated.h5").units) == 1
+
+
+@pytest.mark.parametrize(
+    ("flags", "table", "column"),
+    [([], "pre_filter", "CoVISI (%)"), (["--validate"], "post_validation", "Post-CoVISI (%)")],
+)
+def test_the_table_leaves_out_intervals_across_a_gap_as_the_filter_does(tmp_path, flags, table, column):
+    recording = recording_of(REGULAR[(REGULAR < 3000) | (REGULAR > 4000)])
+    emg = recording.emg.copy()
+    emg[:, 3000:4000] = 0
+    recording = replace(recording, emg=emg)
+    hd.write(recording, tmp_path / "lost.h5")
+    assert main(["covisi", str(tmp_path / "lost.h5"), *flags, "-o", str(tmp_path / "out")]) == 0
+    (value,) = pd.read_csv(tmp_path / "out" / f"covisi_{table}.csv")[column]
+    assert value == pytest.approx(hd.filter_by_covisi(recording).step("covisi").results["covisi"]["0"])
+    assert value < 10

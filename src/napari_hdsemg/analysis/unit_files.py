@@ -18,6 +18,7 @@ from napari_hdsemg.model.errors import HdsemgError
 from napari_hdsemg.model.progress import Progress, no_progress, part_of
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.model.wording import counted, stem_of
+from napari_hdsemg.preprocessing.rests import lend_breaks
 
 Reader = Callable[[Path], Recording]
 read_lazily: Reader = partial(read, lazy=True)
@@ -49,7 +50,7 @@ class UnitFile:
 
 
 def trains_only(recording: Recording) -> Recording:
-    return replace(
+    trains = replace(
         recording,
         emg=np.empty((0, recording.n_samples), np.float32),
         grids=tuple(replace(grid, channels=(), layout=None) for grid in recording.grids),
@@ -61,6 +62,8 @@ def trains_only(recording: Recording) -> Recording:
         automatic_units=tuple(replace(unit, pulse_train=None) for unit in recording.automatic_units),
         history=History(),
     )
+    lend_breaks(recording, trains)
+    return trains
 
 
 def open_file(recording: Recording) -> UnitFile:

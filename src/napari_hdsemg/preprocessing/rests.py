@@ -24,6 +24,7 @@ _LEVEL_WINDOW_S, _LEVEL_WINDOWS, _LEVEL_CHANNELS = 0.2, 3, 4
 _GAP_MARGIN_S = 0.015  # a potential that a gap cuts into is lost too
 # By one of the units, so that an entry goes when they do.
 _known: WeakKeyDictionary[MotorUnit, tuple[ref[object], object, Stretches]] = WeakKeyDictionary()
+_lent: WeakKeyDictionary[Recording, dict[int, Breaks]] = WeakKeyDictionary()
 
 
 def breaks_of(recording: Recording, grid_index: int) -> Breaks:
@@ -32,6 +33,8 @@ def breaks_of(recording: Recording, grid_index: int) -> Breaks:
     Rests are judged by the automatic units of all grids on the muscle, so editing one unit changes no
     number of another.
     """
+    if grid_index in _lent.get(recording, ()):
+        return _lent[recording][grid_index]
     gaps = _widened_gaps(recording, [grid_index])
     muscle = muscle_key(recording.grids[grid_index])
     grids = [index for index, grid in enumerate(recording.grids) if muscle and muscle_key(grid) == muscle]
@@ -51,6 +54,13 @@ def breaks_of(recording: Recording, grid_index: int) -> Breaks:
         rests = _rests(recording, trains, channels, _widened_gaps(recording, grids)) if trains else ()
         _known[units[0]] = ref(recording.emg), key, rests
     return Breaks(gaps, rests)
+
+
+def lend_breaks(recording: Recording, copy: Recording) -> None:
+    """Give a copy without the EMG the gaps and rests of its units, which only the EMG can tell."""
+    _lent[copy] = {
+        unit.grid_index: unit_breaks(recording, unit) for unit in (*copy.units, *copy.automatic_units)
+    }
 
 
 def unit_breaks(recording: Recording, unit: MotorUnit) -> Breaks:
