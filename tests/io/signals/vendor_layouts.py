@@ -291,6 +291,17 @@ def labchart_matlab():
     return content | {"unittext": ["V", "N"], "unittextmap": [[1], [1], [1], [1], [2]]}
 
 
+@layout("labchart_counts.mat", has_force=True)
+def labchart_counts():
+    content, scales, offsets = (
+        labchart_matlab(),
+        np.array([[2e-8]] * 4 + [[0.01]]),
+        np.arange(5)[:, None] * 100,
+    )
+    counts = np.round(content["data"].reshape(5, N) / scales - offsets).astype(np.int16)
+    return content | {"data": counts.ravel(), "scaleunits": scales, "scaleoffset": offsets}
+
+
 @layout("spike2.mat", has_force=True)
 def spike2_matlab():
     channels = [*zip(NUMBERED, ["mV"] * 4, EMG / 1e3, strict=True), ("Force", "N", FORCE)]
@@ -300,10 +311,20 @@ def spike2_matlab():
             "units": unit,
             "interval": 1 / RATE,
             "start": 0,
+            "scale": 2e-5 if unit == "mV" else 0.01,
+            "offset": 0.05,
             "values": values[:, None],
         }
         for n, (title, unit, values) in enumerate(channels, 1)
     }
+
+
+@layout("spike2_counts.mat", has_force=True)
+def spike2_counts():
+    channels = spike2_matlab()
+    for each in channels.values():
+        each["values"] = np.round((each["values"] - each["offset"]) / each["scale"]).astype(np.int16)
+    return channels
 
 
 def make(name, folder):
