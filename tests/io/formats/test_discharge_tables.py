@@ -96,6 +96,25 @@ def test_whole_numbers_without_a_unit_are_asked_about(tmp_path):
         hd.attach_discharges(EMPTY, tmp_path / "units.csv")
 
 
+def test_discharges_before_zero_are_refused_and_not_taken_for_filling(tmp_path):
+    path = tmp_path / "units.csv"
+    path.write_text("MU1,MU2,MU3\n0.25,0.5,-1\n0.5,0.75,-1\n0.75,-1,-1\n")
+    assert trains_of(hd.attach_discharges(EMPTY, path)) == [[512, 1024, 1536], [1024, 1536], []]
+    path.write_text("MU1,MU2\n-0.25,0.5\n-0.125,0.75\n0.25,1\n")
+    with pytest.raises(hd.FileError, match="line 2, a discharge lies before 0"):
+        hd.attach_discharges(EMPTY, path)
+
+
+@pytest.mark.parametrize("start_s", [0, 1.5])
+def test_a_matrix_whose_times_begin_late_says_so(tmp_path, start_s):
+    firing = (np.arange(4096) % 200 == 50).astype(int)
+    table = pd.DataFrame({"Time (s)": start_s + np.arange(4096) / RATE, "MU1": firing})
+    table.to_csv(tmp_path / "units.csv", index=False)
+    attached = hd.attach_discharges(EMPTY, tmp_path / "units.csv")
+    assert trains_of(attached)[0][0] == 50
+    assert any("begin at 1.5 s" in note for note in attached.notes) == bool(start_s)
+
+
 def test_reading_takes_little_more_memory_than_the_result(tmp_path):
     n_rows = 50_000
     rows = (f"0,{n % 20},{n * 10},{n * 10 / RATE:.9f}\n" for n in range(n_rows))

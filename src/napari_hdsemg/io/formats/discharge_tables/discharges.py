@@ -75,6 +75,10 @@ class _Table:
         if self.missing:
             raise MissingFactsError(path, tuple(self.missing), Preview())
 
+    @property
+    def start_s(self) -> float:
+        return self.listing.row_times[0] * (self.form.seconds or 1)
+
     def _seconds(self) -> float | None:
         if self.options.time_unit:
             return _SECONDS.get(self.options.time_unit)
@@ -222,6 +226,12 @@ def attach(recording: Recording, path: Path, options: ReadOptions, *, adds_grids
         table.notes.append(
             f"The table has {n_rows:,} samples and the recording {recording.n_samples:,}. They were taken to "
             "begin together."
+        )
+    # Times that count from 1 begin one sample late.
+    if table.listing.row_times and abs(table.start_s) > 1.5 / recording.sampling_rate:
+        table.notes.append(
+            f"The table's times begin at {table.start_s:g} s. Its first row was taken for the recording's "
+            "first sample."
         )
     if adds_grids or not recording.n_channels:
         missing = (Grid(channels=()),) * (_n_grids(units) - len(recording.grids))

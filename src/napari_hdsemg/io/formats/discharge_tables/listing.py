@@ -23,6 +23,7 @@ class Train:
 
     def __init__(self) -> None:
         self.samples, self.times, self.lines = array("d"), array("d"), array("I")
+        self.negative_line = 0
 
 
 class Listing:
@@ -113,14 +114,14 @@ class Listing:
 
     def _add(self, train: Train, cell: str, line: int) -> None:
         value = self._number(cell, line)
-        # Shorter trains are filled up with nothing, NaN, 0 or -1.
-        if (
-            isnan(value)
-            or value < 0
-            or (value == 0 and line > self.form.line + 1)
-            or (value == 0 and train.times)
-        ):
+        # Shorter trains are filled up with nothing, NaN, 0 or a negative number.
+        if value < 0 and not train.times:
+            train.negative_line = train.negative_line or line
+        if isnan(value) or value < 0 or (value == 0 and (train.times or line > self.form.line + 1)):
             return
+        if train.negative_line:
+            cause = f"In line {train.negative_line}, a discharge lies before 0."
+            raise FileError(self.path, cause, "Count the times from the start of the recording.")
         if train.times and value <= train.times[-1]:
             raise self.refusal(line, f"the discharge at {value:g} does not follow the one before it")
         train.times.append(self._instant(cell, line, "time"))
