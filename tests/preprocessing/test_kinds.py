@@ -69,3 +69,11 @@ def test_an_intramuscular_bids_file_has_its_true_amplitudes(shared_data):
     )
     true_uv = [274, 347, 133, 102, 921, 374, 978, 539, 447, 1134, 207, 178]
     assert sorted(table.amplitude_uv) == pytest.approx(sorted(true_uv), rel=0.01)
+
+
+def test_a_grid_of_rows_by_columns_keeps_the_kind_that_the_file_states(tmp_path):
+    emg = np.random.default_rng(0).normal(0, 20, (8, 2000))
+    grid = hd.Grid(channels=range(8), kind="intramuscular")
+    hd.write(hd.Recording(emg=emg, sampling_rate=10240, grids=[grid]), tmp_path / "a.h5")
+    (read,) = hd.read(tmp_path / "a.h5", grid="4x2").grids
+    assert read.layout and read.kind == "intramuscular"

@@ -229,13 +229,12 @@ def _with_grid(path: Path, recording: Recording, name: str, notes: list[str]) ->
                 f"It has a grid of {grid.n_channels} channels, but {name} has {size}.",
                 "Give another grid, or none.",
             )
-        spacing_mm = model.spacing_mm or grid.spacing_mm
-        grids += [
-            replace(
-                model, channels=grid.channels[first : first + size], muscle=grid.muscle, spacing_mm=spacing_mm
-            )
-            for first in range(0, grid.n_channels, size)
-        ]
+        laid = replace(model, muscle=grid.muscle, spacing_mm=model.spacing_mm or grid.spacing_mm)
+        if not model.model:
+            # Rows by columns say nothing of where the electrodes lie.
+            laid = replace(laid, kind=grid.kind, kind_known=grid.kind_known)
+        starts = range(0, grid.n_channels, size)
+        grids += [replace(laid, channels=grid.channels[first : first + size]) for first in starts]
     return replace(recording, grids=tuple(grids))
 
 
