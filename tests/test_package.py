@@ -4,6 +4,7 @@ import ast
 import re
 import sys
 import tomllib
+from collections import Counter
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
@@ -12,13 +13,22 @@ import napari_hdsemg
 ROOT = Path(__file__).resolve().parents[1]
 
 
-def imported_modules():
+def source_nodes():
     for path in (ROOT / "src").rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from (alias.name.partition(".")[0] for alias in node.names)
-            elif isinstance(node, ast.ImportFrom) and node.module:
-                yield node.module.partition(".")[0]
+        yield from ast.walk(ast.parse(path.read_text("utf-8")))
+
+
+def imported_modules():
+    for node in source_nodes():
+        if isinstance(node, ast.Import):
+            yield from (alias.name.partition(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            yield node.module.partition(".")[0]
+
+
+def test_no_two_classes_share_a_name():
+    counts = Counter(node.name for node in source_nodes() if isinstance(node, ast.ClassDef))
+    assert [name for name, count in counts.items() if count > 1] == []
 
 
 def test_the_plain_install_brings_all_that_is_imported_and_nothing_idle():

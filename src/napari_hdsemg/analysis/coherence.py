@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_hdsemg.analysis.pci import PCI_BANDS_HZ
-from napari_hdsemg.analysis.spectra import Segments, split_coherence, split_weights, unit_transforms
+from napari_hdsemg.analysis.spectra import WelchSegments, split_coherence, split_weights, unit_transforms
 from napari_hdsemg.model.arrays import Floats, Samples
 from napari_hdsemg.model.errors import HdsemgError
 from napari_hdsemg.model.progress import Progress, no_progress
@@ -66,7 +66,7 @@ class PooledCoherence:
         return rows
 
 
-def _independent_windows(segments: Segments, n_windows: int) -> float:
+def _independent_windows(segments: WelchSegments, n_windows: int) -> float:
     """Overlapping windows are correlated, and so count for less."""
     window = segments.window
     correlated = 0.0
@@ -78,7 +78,7 @@ def _independent_windows(segments: Segments, n_windows: int) -> float:
 
 def pooled_coherence(
     trains: Sequence[Samples],
-    segments: Segments,
+    segments: WelchSegments,
     iterations: int,
     seed: int,
     progress: Progress = no_progress,

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_hdsemg.analysis.spectra import (
-    Segments,
+    WelchSegments,
     WindowType,
     plan_segments,
     split_coherence,
@@ -71,7 +71,7 @@ def _checked_trains(discharges: Sequence[ArrayLike], n_samples: int) -> list[Sam
 
 
 def _bins_of_bands(
-    segments: Segments, bands_hz: Mapping[str, Sequence[float]]
+    segments: WelchSegments, bands_hz: Mapping[str, Sequence[float]]
 ) -> tuple[Samples, list[Samples]]:
     """The bins that any band needs, and each band's positions among them."""
     by_band = []
@@ -188,7 +188,7 @@ def _pci_of_all_splits(auto: Floats, cross: Floats, n_units: int, n_sizes: int) 
     return _pci(_fit_common_share(coherence.mean(axis=0)))
 
 
-def pci_margins(trains: Sequence[Samples], segments: Segments) -> Floats:
+def pci_margins(trains: Sequence[Samples], segments: WelchSegments) -> Floats:
     """Half the width of each band's 95 % confidence interval.
 
     Another stretch of time, and other units of the pool, would each give another PCI. So the variances

@@ -36,7 +36,7 @@ def spike_triggered_average(signal: Floats, discharges: Samples, half: int) -> F
     return _summed(signal, usable, half) / (len(usable) or np.nan)
 
 
-def on_grid(recording: Recording, grid_index: int, channels: Sequence[int], values: Floats) -> Floats:
+def _laid_out(recording: Recording, grid_index: int, channels: Sequence[int], values: Floats) -> Floats:
     """Lay one row of ``values`` per channel out as rows × columns × ..., with NaN everywhere else."""
     # The spare last row is the one that the -1 of an empty position picks.
     by_channel = np.full((recording.n_channels + 1, *values.shape[1:]), np.nan)
@@ -93,7 +93,7 @@ def unit_potentials(
                 sums[unit_id] += _summed(signal, discharges - first, half)
         for unit_id, train in trains.items():
             average = sums[unit_id] / (len(train) or np.nan)
-            potentials[unit_id] = on_grid(recording, grid_index, channels, average)
+            potentials[unit_id] = _laid_out(recording, grid_index, channels, average)
     return potentials
 
 

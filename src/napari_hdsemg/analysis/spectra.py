@@ -31,7 +31,7 @@ _MAX_NFFT = 2**24
 
 
 @dataclass(frozen=True, eq=False)
-class Segments:
+class WelchSegments:
     """How a stretch is cut for Welch's method."""
 
     window: Floats
@@ -58,7 +58,7 @@ def plan_segments(
     window_s: float,
     overlap_s: float,
     nfft: int | None = None,
-) -> Segments:
+) -> WelchSegments:
     if window_type not in _WINDOWS:
         raise HdsemgError(f"The window type is 'hanning' or 'hamming', not {window_type!r}.")
     if not (0 <= overlap_s < window_s < np.inf):
@@ -80,10 +80,10 @@ def plan_segments(
             f"nfft must be a whole number from {length} (the window) to {_MAX_NFFT}, not {nfft}."
         )
     count = (n_samples - length) // hop + 1
-    return Segments(_WINDOWS[window_type](length), hop, count, int(nfft), n_samples, sampling_rate)
+    return WelchSegments(_WINDOWS[window_type](length), hop, count, int(nfft), n_samples, sampling_rate)
 
 
-def _windowed_trains(trains: Sequence[Samples], segments: Segments) -> csr_array:
+def _windowed_trains(trains: Sequence[Samples], segments: WelchSegments) -> csr_array:
     """(segments · units) × samples of a window, with the window's value at each discharge."""
     from scipy.sparse import csr_array
 
@@ -103,7 +103,7 @@ def _windowed_trains(trains: Sequence[Samples], segments: Segments) -> csr_array
 
 
 def unit_transforms(
-    trains: Sequence[Samples], segments: Segments, bins: Samples, progress: Progress = no_progress
+    trains: Sequence[Samples], segments: WelchSegments, bins: Samples, progress: Progress = no_progress
 ) -> Iterator[Complexes]:
     """Bins × segments × units, a block of bins at a time, of the trains less their overall means."""
     windowed = _windowed_trains(trains, segments)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from napari_hdsemg.bursts.masks import Mask, mask_of, runs
+from napari_hdsemg.bursts.masks import mask_of, runs
 from napari_hdsemg.bursts.spectrum import EpochSpectra, fit_lines, robust_sd
-from napari_hdsemg.model.arrays import Floats
+from napari_hdsemg.model.arrays import Floats, Mask
 
 # The measures that have a limit, each with the way to say that it was passed.
 MEASURES = {

@@ -8,11 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, special, stats
 
-from napari_hdsemg.bursts.filtering import Band, drift_filter
-from napari_hdsemg.bursts.masks import Mask
+from napari_hdsemg.bursts.filtering import BandHz, drift_filter
 from napari_hdsemg.bursts.spectrum import EpochSpectra, Lines
 from napari_hdsemg.bursts.wavelets import WaveletBank, power_gain
-from napari_hdsemg.model.arrays import SD_PER_MAD, Floats
+from napari_hdsemg.model.arrays import SD_PER_MAD, Floats, Mask
 from napari_hdsemg.preprocessing.butterworth import Butterworth
 
 _REACH_HZ = 9.0  # near enough that a knee or a low-pass bends the line little
@@ -25,7 +24,7 @@ _BINS_PER_VALUE = 2.0
 
 
 @dataclass(frozen=True)
-class Background:
+class ExpectedNoise:
     """What noise alone would give. Arrays have one value for each epoch."""
 
     lines: Lines
@@ -48,7 +47,7 @@ def _line_under_peaks(x: Floats, y: Floats, noise_sd: float) -> tuple[float, flo
     return float(slope), float(intercept)
 
 
-def background_lines(spectra: EpochSpectra, kept: Mask, band: Band) -> Lines:
+def background_lines(spectra: EpochSpectra, kept: Mask, band: BandHz) -> Lines:
     """One slope for all epochs, and one level unless an epoch is clearly louder or quieter."""
     low, high = band
     usable = ~np.isnan(spectra.power[:, 0])
@@ -81,7 +80,9 @@ def background_lines(spectra: EpochSpectra, kept: Mask, band: Band) -> Lines:
     return Lines(np.full(len(kept), slope), intercept + margin + levels)
 
 
-def expect_from(lines: Lines, band: Band, order: int, bank: WaveletBank, sampling_rate: float) -> Background:
+def expect_from(
+    lines: Lines, band: BandHz, order: int, bank: WaveletBank, sampling_rate: float
+) -> ExpectedNoise:
     """Pass the background's spectrum through the filters that the signal goes through."""
     step_hz = min(0.1, (band[1] - band[0]) / 10, band[0] / 10)
     length = fft.next_fast_len(min(round(sampling_rate / step_hz), 2**19))
@@ -94,7 +95,7 @@ def expect_from(lines: Lines, band: Band, order: int, bank: WaveletBank, samplin
     in_band = power_gain(bank.band, length)[1:]
     flanks = np.maximum(power_gain(bank.flanks, length)[1:], 1e-30)
     centre = np.searchsorted(frequencies, np.mean(band))
-    return Background(
+    return ExpectedNoise(
         lines=lines,
         rms_envelope=np.sqrt(level * envelope_power),
         wavelet_power=level * (shape @ in_band),

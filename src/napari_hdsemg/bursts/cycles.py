@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_hdsemg.bursts.masks import Mask
-from napari_hdsemg.model.arrays import Floats, Samples
+from napari_hdsemg.model.arrays import Floats, Mask, Samples
 
 
 @dataclass(frozen=True)
@@ -101,7 +100,7 @@ def _variation(values: Floats, run: Samples, counts: Samples) -> Floats:
     return np.sqrt(squares / np.where(counts > 1, counts - 1, np.nan)) / mean
 
 
-def find_segments(cycles: Cycles, valid: Mask, min_cycles: int) -> Segments:
+def segments_of(cycles: Cycles, valid: Mask, min_cycles: int) -> Segments:
     members = np.flatnonzero(valid)
     begins = (np.diff(members, prepend=-2) > 1) | (np.diff(cycles.epoch[members], prepend=-1) > 0)
     run = np.cumsum(begins) - 1

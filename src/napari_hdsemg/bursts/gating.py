@@ -4,17 +4,17 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from napari_hdsemg.bursts import artifacts, filtering, pacf
-from napari_hdsemg.bursts.background import Background, background_lines, expect_from
+from napari_hdsemg.bursts.background import ExpectedNoise, background_lines, expect_from
 from napari_hdsemg.bursts.bands import amplitude_consistency_at, band_label, period_consistency_at
-from napari_hdsemg.bursts.cycles import Cycles, Segments, find_cycles, find_segments
-from napari_hdsemg.bursts.masks import Mask, share_inside
+from napari_hdsemg.bursts.cycles import Cycles, Segments, find_cycles, segments_of
+from napari_hdsemg.bursts.masks import share_inside
 from napari_hdsemg.bursts.presets import RULES, Rules
 from napari_hdsemg.bursts.result import BurstResult, Gate, Traces
 from napari_hdsemg.bursts.settings import BurstSettings, values_in_use
 from napari_hdsemg.bursts.spectrum import EpochSpectra, peak_z, welch_spectra
 from napari_hdsemg.bursts.stages import Staged, stage
 from napari_hdsemg.bursts.wavelets import WaveletBank, WaveletPower, wavelet_bank, wavelet_power
-from napari_hdsemg.model.arrays import Floats
+from napari_hdsemg.model.arrays import Floats, Mask
 from napari_hdsemg.model.epochs import Epochs
 from napari_hdsemg.model.errors import HdsemgError
 
@@ -211,7 +211,7 @@ class Gating(Staged):
         return wavelet_bank(self["band"], self["flank_hz"], self.rate)
 
     @stage
-    def background(self) -> Background:
+    def background(self) -> ExpectedNoise:
         lines = background_lines(self.spectra(), self.rejection().kept, self["band"])
         return expect_from(lines, self["band"], self["filter_order"], self.bank(), self.rate)
 
@@ -254,7 +254,7 @@ class Gating(Staged):
     @stage
     def segments(self) -> Segments:
         valid = ~np.any(list(self.cycle_faults().values()), axis=0)
-        return find_segments(self.cycles(), valid, self["min_cycles"])
+        return segments_of(self.cycles(), valid, self["min_cycles"])
 
     def _share(self, mask: Mask) -> Floats:
         segments = self.segments()
@@ -299,7 +299,7 @@ class Gating(Staged):
         first_s, last_s = self._judged_span_s()
         judged = (self.times_s >= first_s) & (self.times_s <= last_s)
         min_samples = self["min_cycles"] / np.mean(self["band"]) * self.rate
-        return pacf.agreement(self.envelope_gate().mask, self.pacf_mask(), judged, min_samples)
+        return pacf.coincidence(self.envelope_gate().mask, self.pacf_mask(), judged, min_samples)
 
     @stage
     def wavelets(self) -> WaveletPower:

@@ -3,9 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_hdsemg.model.arrays import Samples
-
-Mask = NDArray[np.bool_]
+from napari_hdsemg.model.arrays import Mask, Samples
 
 
 def runs(mask: Mask) -> tuple[Samples, Samples, Samples]:

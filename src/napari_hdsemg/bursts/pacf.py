@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
 
-from napari_hdsemg.bursts.masks import Mask, mask_of, runs, share_inside
-from napari_hdsemg.model.arrays import Floats
+from napari_hdsemg.bursts.masks import mask_of, runs, share_inside
+from napari_hdsemg.model.arrays import Floats, Mask
 
 _BLOCK_VALUES = 200_000
 
@@ -71,7 +71,7 @@ def mask_between_windows(
     return mask_of((len(stability.values), n_samples), rows, starts.astype(int), stops.astype(int))
 
 
-def agreement(envelope_mask: Mask, pacf_mask: Mask, judged: Mask, min_samples: float) -> dict[str, Floats]:
+def coincidence(envelope_mask: Mask, pacf_mask: Mask, judged: Mask, min_samples: float) -> dict[str, Floats]:
     """For each epoch, how well the long runs of the envelope's mask and the pACF's mask coincide."""
     rows, starts, stops = runs(envelope_mask)
     long = stops - starts >= min_samples

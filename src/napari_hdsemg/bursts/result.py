@@ -14,11 +14,10 @@ from napari_hdsemg._version import __version__
 from napari_hdsemg.bursts.artifacts import Rejection
 from napari_hdsemg.bursts.bands import band_label
 from napari_hdsemg.bursts.cycles import Cycles, Segments
-from napari_hdsemg.bursts.masks import Mask
 from napari_hdsemg.bursts.pacf import Stability
 from napari_hdsemg.bursts.settings import BurstSettings
 from napari_hdsemg.bursts.spectrum import EpochSpectra, Lines
-from napari_hdsemg.model.arrays import Floats
+from napari_hdsemg.model.arrays import Floats, Mask
 from napari_hdsemg.model.epochs import Epochs
 from napari_hdsemg.model.wording import counted
 

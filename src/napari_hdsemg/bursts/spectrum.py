@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from napari_hdsemg.bursts.masks import Mask
-from napari_hdsemg.model.arrays import SD_PER_MAD, Floats
+from napari_hdsemg.model.arrays import SD_PER_MAD, Floats, Mask
 
 _WINDOW_S = 2.0
 

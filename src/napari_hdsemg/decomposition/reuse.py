@@ -16,7 +16,7 @@ from napari_hdsemg.decomposition.residual.assembly import (
 from napari_hdsemg.decomposition.residual.grid_signal import GridSignal, Span
 from napari_hdsemg.decomposition.residual.method import believable, decompose_grid
 from napari_hdsemg.decomposition.residual.rounds import polish, refit
-from napari_hdsemg.decomposition.run import learning_regions, usable_channels
+from napari_hdsemg.decomposition.run import learning_regions, without_bad_channels
 from napari_hdsemg.decomposition.settings import DecompositionSettings
 from napari_hdsemg.decomposition.workers import Workers, workers_for
 from napari_hdsemg.model.errors import HdsemgError
@@ -166,7 +166,7 @@ def new_units(
 ) -> list[MotorUnit]:
     """The units that further rounds find once the recording's own are peeled off. Their ids are all 0."""
     settings = settings or DecompositionSettings()
-    usable, found = usable_channels(recording, settings), []
+    usable, found = without_bad_channels(recording, settings), []
     # Other starts than those that found the known units.
     settings = settings.model_copy(
         update={"seed": settings.seed + len(recording.units), "method": "residual"}
@@ -210,7 +210,7 @@ def transfer_units(source: Recording, target: Recording, *, progress: Progress |
     """
     settings = DecompositionSettings()
     target = arranged(target, join=any(grid.parts for grid in source.grids))
-    source, target = usable_channels(source, settings), usable_channels(target, settings)
+    source, target = without_bad_channels(source, settings), without_bad_channels(target, settings)
     _check_same_electrodes(source, target)
     rate, units = target.sampling_rate, []
     for grid_index, part in _grids(target, progress):

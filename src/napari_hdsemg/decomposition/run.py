@@ -50,7 +50,7 @@ def learning_regions(recording: Recording, settings: DecompositionSettings) -> l
     return regions
 
 
-def usable_channels(recording: Recording, settings: DecompositionSettings) -> Recording:
+def without_bad_channels(recording: Recording, settings: DecompositionSettings) -> Recording:
     """The recording with its bad channels rejected, if it can be decomposed at all."""
     require_emg(recording)
     if recording.duration_s < SHORTEST_S or recording.sampling_rate < LOWEST_RATE_HZ:
@@ -193,7 +193,7 @@ def decompose(
     """
     settings, progress = settings or DecompositionSettings(), progress or no_progress
     progress(0, "Checking the channels")
-    usable = arranged(usable_channels(recording, settings), join=settings.join_grids)
+    usable = arranged(without_bad_channels(recording, settings), join=settings.join_grids)
     regions, n_grids = learning_regions(recording, settings), len(usable.grids)
     units: list[MotorUnit] = []
     for grid_index in range(n_grids):

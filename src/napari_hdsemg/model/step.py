@@ -8,7 +8,7 @@ from napari_hdsemg._version import __version__
 from napari_hdsemg.model.wording import counted
 
 Results = TypeVar("Results", bound=Mapping[str, Any])
-Status = Literal["done", "skipped", "taken back"]
+StepStatus = Literal["done", "skipped", "taken back"]
 # They speak of units by id, so they mean nothing once other units have taken those ids.
 STEPS_ON_UNITS = ("clean", "covisi", "edit", "validate", "analyse")
 
@@ -35,7 +35,7 @@ class Step(Generic[Results]):
     settings: Mapping[str, Any] = field(default_factory=dict)
     results: Results = field(default_factory=lambda: cast(Results, {}))
     summary: str = ""
-    status: Status = "done"
+    status: StepStatus = "done"
     version: str = __version__
 
     @property

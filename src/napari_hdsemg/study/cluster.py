@@ -49,7 +49,7 @@ OnPoll = Callable[[Sequence[Job], int], None]
 def packed(job: Job, worker_paths: Mapping[str, str]) -> bytes:
     """A job for a worker on any system. ``worker_paths`` maps folders here to their paths there."""
 
-    class Packer(pickle.Pickler):
+    class PathPickler(pickle.Pickler):
         def reducer_override(self, value: Any) -> Any:
             if not isinstance(value, PurePath):
                 return NotImplemented
@@ -58,7 +58,7 @@ def packed(job: Job, worker_paths: Mapping[str, str]) -> bytes:
                     return _local_path, (f"{there}/{value.relative_to(here).as_posix()}",)
             return _local_path, (value.as_posix(),)
 
-    Packer(buffer := io.BytesIO()).dump(job)
+    PathPickler(buffer := io.BytesIO()).dump(job)
     return buffer.getvalue()
 
 

@@ -26,7 +26,7 @@ from napari_hdsemg.study.folder import StudyFile
 from napari_hdsemg.study.recipe import Recipe
 from napari_hdsemg.study.records import Record, digest, file_digest, full_stamp, recording_digest
 from napari_hdsemg.study.stored import save_state
-from napari_hdsemg.study.summary import summarise
+from napari_hdsemg.study.summary import result_summary
 
 JobEnd = Literal["done", "unchanged", "edited", "failed"]
 _OUTDATED = (
@@ -140,7 +140,7 @@ def _keep(job: Job, record: Record, made_from: str, outcome: JobEnd, progress: P
 
     file = job.file
     stamp = record.stamp_now(file, job.inputs)
-    summary = summarise(read(file.latest, lazy=True), job.recipe.settings["analyse"], progress)
+    summary = result_summary(read(file.latest, lazy=True), job.recipe.settings["analyse"], progress)
     save_state({**summary, "edited": outcome == "edited"}, file.summary_path)
     notes = [note for note in record.notes if note not in (_OUTDATED, _NOT_OURS, _GONE)]
     if not file.source.exists():
@@ -181,7 +181,7 @@ def _write_outputs(job: Job, recording: Recording, staging: Path) -> tuple[list[
 def _put_in_place(job: Job, old: Record, made_from: str, recording: Recording, progress: Progress) -> JobEnd:
 
     file, staging = job.file, job.scratch / "outputs"
-    summary = summarise(recording, job.recipe.settings["analyse"], progress)
+    summary = result_summary(recording, job.recipe.settings["analyse"], progress)
     names, notes = _write_outputs(job, recording, staging)
     notes += force_doubts(recording)
     outputs = {name: file_digest(staging / name) for name in names}

@@ -13,7 +13,7 @@ from napari_hdsemg.reports.study.methods import methods_of
 from napari_hdsemg.reports.study.page import PLOT_COLUMNS
 
 
-def summarise(recording: Recording, settings: PropertySettings, progress: Progress) -> dict[str, Any]:
+def result_summary(recording: Recording, settings: PropertySettings, progress: Progress) -> dict[str, Any]:
     table = unit_table(recording, settings.model_copy(update={"per_contraction": False}), progress=progress)
     noise: Any = step.results if (step := RMS_QUALITY.of(recording)) else {}
     return {

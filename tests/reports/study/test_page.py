@@ -3,7 +3,7 @@ import numpy as np
 import napari_hdsemg as hd
 from napari_hdsemg.model.progress import no_progress
 from napari_hdsemg.reports.study.page import ReportedFile, write_study_report
-from napari_hdsemg.study.summary import summarise
+from napari_hdsemg.study.summary import result_summary
 
 
 def test_the_report_gives_each_doubt_and_takes_summaries_that_have_none(tmp_path):
@@ -13,7 +13,7 @@ def test_the_report_gives_each_doubt_and_takes_summaries_that_have_none(tmp_path
         train[discharges] = 1
         units.append(hd.MotorUnit(id=index, discharges=discharges, pulse_train=train))
     recording = hd.Recording(emg=np.empty((0, 10_000)), sampling_rate=1000).with_units(units)
-    summary = summarise(recording, hd.PropertySettings(), no_progress) | {"edited": False}
+    summary = result_summary(recording, hd.PropertySettings(), no_progress) | {"edited": False}
 
     def page():
         files = [ReportedFile(name="trial", load_summary=lambda: summary)]

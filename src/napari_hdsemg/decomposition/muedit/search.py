@@ -44,7 +44,7 @@ CONTRASTS = {"skew": _skew, "kurtosis": _kurtosis, "logcosh": _logcosh}
 
 
 @dataclass(frozen=True)
-class Candidate:
+class FoundSource:
     """What one iteration found. Discharges count from the window's first instant."""
 
     separation: Floats
@@ -78,7 +78,7 @@ class FixedPointSearch:
             peaks = find_peaks(energy, window.n_delays)
             self._starts = peaks[np.argsort(-energy[peaks])][: _STARTS_PER_ITERATION * settings.iterations]
 
-    def next_candidate(self) -> Candidate | None:
+    def next_candidate(self) -> FoundSource | None:
         """None if the source has too few discharges to be a unit."""
         separation = self._fixed_point(self._first_guess())
         self._earlier = np.vstack([self._earlier, separation])
@@ -91,9 +91,9 @@ class FixedPointSearch:
         if len(discharges) < FEWEST_DISCHARGES:
             return None
         silhouette = sil(pulse_train, self._sampling_rate, DECOMPOSITION_DISTANCE_S)
-        return Candidate(separation, pulse_train, discharges, silhouette)
+        return FoundSource(separation, pulse_train, discharges, silhouette)
 
-    def peel_off(self, candidate: Candidate) -> None:
+    def peel_off(self, candidate: FoundSource) -> None:
         self._window.peel_off(candidate.discharges, self._sampling_rate)
         self._starts = self._starts[np.argsort(-self._energy(self._starts))]
 

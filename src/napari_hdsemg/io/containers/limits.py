@@ -73,7 +73,7 @@ def allocate(path: Path, n_channels: int, n_samples: int) -> NDArray[np.float32]
     return np.empty((n_channels, n_samples), np.float32)
 
 
-def inside(folder: Path, name: str | Path, owner: Path) -> Path:
+def file_in(folder: Path, name: str | Path, owner: Path) -> Path:
     """The file that ``owner`` names, which must lie in ``folder`` once links are followed."""
     path = folder / str(name).replace("\\", "/")
     if not path.resolve().is_relative_to(folder.resolve()):

@@ -11,7 +11,7 @@ from napari_hdsemg.io.containers.text import decoding
 from napari_hdsemg.io.options import ReadOptions, accept_part
 from napari_hdsemg.io.signals.build import build_recording
 from napari_hdsemg.io.signals.names import hint_of
-from napari_hdsemg.io.signals.signal import Signal
+from napari_hdsemg.io.signals.signal import FileSignal
 from napari_hdsemg.model.errors import FileError
 from napari_hdsemg.model.recording import Recording
 
@@ -19,7 +19,7 @@ _FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 
 
-class Entry(NamedTuple):
+class SignalHeader(NamedTuple):
     label: str
     transducer: str
     unit: str
@@ -65,16 +65,16 @@ class EdfFile:
     def _number(self, field: bytes, name: str) -> float:
         return header_number(self.path, field.strip(b"\0 ").decode("latin-1"), name)
 
-    def _signal(self, fields: Sequence[bytes], start: int) -> Entry:
+    def _signal(self, fields: Sequence[bytes], start: int) -> SignalHeader:
         label, transducer, unit = (decoding.decode(fields[index].strip(b"\0 ")) for index in range(3))
         low, high, digital_low, digital_high = (self._number(field, "range") for field in fields[3:7])
         run = int(self._number(fields[8], "number of samples"))
         if run <= 0 or digital_high <= digital_low:
             raise damaged(self.path, f"Its header gives the signal '{label}' no samples, or no range.")
         scale = (high - low) / (digital_high - digital_low)
-        return Entry(label, transducer, unit, start, run, scale, low - digital_low * scale)
+        return SignalHeader(label, transducer, unit, start, run, scale, low - digital_low * scale)
 
-    def _check_continuity(self, annotations: list[Entry], notes: list[str]) -> None:
+    def _check_continuity(self, annotations: list[SignalHeader], notes: list[str]) -> None:
         """In a file marked as discontinuous, each record begins with the time at which it starts."""
         onsets = []
         with self.path.open("rb") as file:
@@ -87,16 +87,16 @@ class EdfFile:
                 f"It has pauses, the first after {index * self.record_s:g} s. Its parts were joined."
             )
 
-    def signals(self) -> list[Signal]:
+    def signals(self) -> list[FileSignal]:
         """Those of one rate are the rows of one matrix."""
-        by_run: dict[int, list[Entry]] = {}
+        by_run: dict[int, list[SignalHeader]] = {}
         for entry in self.entries:
             by_run.setdefault(entry.run, []).append(entry)
         signals = {}
         for run, entries in by_run.items():
             data = self.records.matrix([entry.start for entry in entries], run, self.dtype)
             for row, entry in enumerate(entries):
-                signals[entry] = Signal(
+                signals[entry] = FileSignal(
                     name=entry.label,
                     unit=entry.unit,
                     about="" if hint_of(entry.label) else entry.transducer,

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from napari_hdsemg.io.containers.workbook import sheet_as_text, sheet_heads
 from napari_hdsemg.io.detect import table_kinds
-from napari_hdsemg.io.formats.text_signals import read_table
+from napari_hdsemg.io.formats.text_signals import read_signal_table
 from napari_hdsemg.io.options import ReadOptions, choose_part
 from napari_hdsemg.model.recording import Recording
 
@@ -26,4 +26,4 @@ def read(path: Path, options: ReadOptions) -> Recording:
         options = options.but(variable=None)
         notes.append(f"The signals were read from the sheet '{sheet}'.")
     with sheet_as_text(path, sheet) as file:
-        return read_table(path, file, options, notes)
+        return read_signal_table(path, file, options, notes)

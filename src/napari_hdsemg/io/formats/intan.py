@@ -12,12 +12,12 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from napari_hdsemg.io import assemble
-from napari_hdsemg.io.containers.limits import MAX_CHANNELS, check_count, damaged, inside
+from napari_hdsemg.io.containers.limits import MAX_CHANNELS, check_count, damaged, file_in
 from napari_hdsemg.io.containers.matrix import Matrix, raw_matrix, read_exactly, stacked
 from napari_hdsemg.io.containers.records import Records
 from napari_hdsemg.io.options import ReadOptions, accept_part
 from napari_hdsemg.io.signals.build import build_recording
-from napari_hdsemg.io.signals.signal import Signal
+from napari_hdsemg.io.signals.signal import FileSignal
 from napari_hdsemg.model.recording import Recording
 
 _AMPLIFIER, _AUXILIARY, _SUPPLY, _ANALOGUE, _DIGITAL_IN, _DIGITAL_OUT = range(6)
@@ -39,7 +39,7 @@ _NULL_TEXT = 0xFFFFFFFF
 _MAX_TEXT_BYTES = 2**20
 
 
-class _Channel(NamedTuple):
+class _IntanChannel(NamedTuple):
     name: str
     custom_name: str
     bit: int
@@ -59,7 +59,7 @@ class _Header:
         if major >= 2:
             self._text()  # the reference channel
         self.run = 128 if major >= 2 else 60
-        self.channels: dict[int, list[_Channel]] = {kind: [] for kind in range(6)}
+        self.channels: dict[int, list[_IntanChannel]] = {kind: [] for kind in range(6)}
         for _ in range(self._take("h")[0]):
             self._group()
         self.size = file.tell()
@@ -83,7 +83,7 @@ class _Header:
             if is_saved:
                 if kind not in self.channels:
                     raise damaged(self.path, f"Its header has a channel of the unknown type {kind}.")
-                self.channels[kind].append(_Channel(name, custom_name or name, order % 16))
+                self.channels[kind].append(_IntanChannel(name, custom_name or name, order % 16))
                 check_count(self.path, len(self.channels[kind]), MAX_CHANNELS, "channels")
 
 
@@ -122,12 +122,12 @@ def _many_files(header: _Header, options: ReadOptions, notes: list[str]) -> tupl
     for kind, name in _TYPE_FILES.items():
         channels = header.channels[kind]
         if channels and is_per_type:
-            files[kind] = [(inside(folder, name, path), 1 if kind == _DIGITAL_IN else len(channels))]
+            files[kind] = [(file_in(folder, name, path), 1 if kind == _DIGITAL_IN else len(channels))]
         elif channels:
             files[kind] = [
-                (inside(folder, f"{_PREFIXES[kind]}-{each.name}.dat", path), 1) for each in channels
+                (file_in(folder, f"{_PREFIXES[kind]}-{each.name}.dat", path), 1) for each in channels
             ]
-    times = inside(folder, "time.dat", path)
+    times = file_in(folder, "time.dat", path)
     lengths = {file: file.stat().st_size / (2 * width) for own in files.values() for file, width in own}
     lengths[times] = times.stat().st_size / 4
     shortest, longest = min(lengths, key=lengths.__getitem__), max(lengths, key=lengths.__getitem__)
@@ -149,7 +149,9 @@ def _many_files(header: _Header, options: ReadOptions, notes: list[str]) -> tupl
     return raw_matrix(times, (1, n_samples), "<i4"), signals
 
 
-def _signals(header: _Header, stored: dict[int, Matrix], n_samples: int, is_single: bool) -> Iterator[Signal]:
+def _signals(
+    header: _Header, stored: dict[int, Matrix], n_samples: int, is_single: bool
+) -> Iterator[FileSignal]:
     scales = {
         _AMPLIFIER: (_MICROVOLTS_PER_COUNT, _MIDDLE if is_single else 0),
         _ANALOGUE: _ANALOGUE_VOLTS.get(header.board_mode, _ANALOGUE_VOLTS[0]),
@@ -157,7 +159,7 @@ def _signals(header: _Header, stored: dict[int, Matrix], n_samples: int, is_sing
     }
     for kind, (step, zero) in scales.items():
         for row, channel in enumerate(header.channels[kind]):
-            yield Signal(
+            yield FileSignal(
                 name=channel.custom_name,
                 unit="uV" if kind == _AMPLIFIER else "V",
                 stated="emg" if kind == _AMPLIFIER else "auxiliary",
@@ -177,11 +179,13 @@ def _signals(header: _Header, stored: dict[int, Matrix], n_samples: int, is_sing
                 if len(words) == len(channels)
                 else words[0].astype(np.uint16) >> channel.bit & 1
             )
-            yield Signal(name=channel.custom_name, source=is_high[None].astype(np.float32), stated="marker")
+            yield FileSignal(
+                name=channel.custom_name, source=is_high[None].astype(np.float32), stated="marker"
+            )
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
-    path = inside(path, "info.rhd", path) if path.is_dir() else path
+    path = file_in(path, "info.rhd", path) if path.is_dir() else path
     with path.open("rb") as file:
         header = _Header(path, file)
     rate = assemble.stated_rate(path, header.rate, options)

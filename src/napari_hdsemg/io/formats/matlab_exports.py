@@ -7,10 +7,10 @@ from typing import Any
 from napari_hdsemg.io.containers.mat import matlab
 from napari_hdsemg.io.containers.matrix import Matrix
 from napari_hdsemg.io.options import ReadOptions, choose_part
-from napari_hdsemg.io.signals.signal import Excerpts, Signal
+from napari_hdsemg.io.signals.signal import Excerpts, FileSignal
 
 
-def labchart_signals(path: Path, variables: dict[str, Any], options: ReadOptions) -> list[Signal]:
+def labchart_signals(path: Path, variables: dict[str, Any], options: ReadOptions) -> list[FileSignal]:
     """One vector holds every block of every channel, end to end. Tables of channels × blocks say where."""
     names = ("data", "datastart", "dataend", "samplerate")
     data, *tables = (matlab.matrix(variables.get(name)) for name in names)
@@ -32,7 +32,7 @@ def labchart_signals(path: Path, variables: dict[str, Any], options: ReadOptions
             number = int(unit_numbers[block, row]) if unit_numbers.size else 0
             scale = scales.values()[row, block] if scales else 1.0
             signals.append(
-                Signal(
+                FileSignal(
                     name=title.strip(),
                     unit=units[number - 1].strip() if number > 0 else "",
                     source=values[None, int(starts[row, block]) - 1 : int(ends[row, block])],
@@ -44,16 +44,16 @@ def labchart_signals(path: Path, variables: dict[str, Any], options: ReadOptions
     return signals
 
 
-def spike2_signals(variables: dict[str, Any]) -> list[Signal]:
+def spike2_signals(variables: dict[str, Any]) -> list[FileSignal]:
     """Each waveform is a structure with its title, unit, interval and values."""
     signals = []
     for name, wrapped in variables.items():
-        channel = matlab.unwrapped(wrapped)
+        channel = matlab.out_of_cell(wrapped)
         if not isinstance(channel, dict) or "title" not in channel:
             continue
         values, interval_s = matlab.matrix(channel.get("values")), matlab.number(channel.get("interval"))
         if isinstance(values, Matrix) and min(values.shape) == 1 and interval_s:
-            signal = Signal(
+            signal = FileSignal(
                 name=matlab.text(channel["title"]) or name,
                 unit=matlab.text(channel.get("units")),
                 source=values.wide(),

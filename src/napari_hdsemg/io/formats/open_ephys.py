@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from napari_hdsemg.io import assemble
-from napari_hdsemg.io.containers.limits import MAX_CHANNELS, check_count, damaged, inside
+from napari_hdsemg.io.containers.limits import MAX_CHANNELS, check_count, damaged, file_in
 from napari_hdsemg.io.containers.matrix import Matrix, raw_matrix
 from napari_hdsemg.io.containers.numpy_file import load_npy
 from napari_hdsemg.io.containers.text import decoding
 from napari_hdsemg.io.detect import open_ephys_recordings
 from napari_hdsemg.io.options import ReadOptions, accept_part, choose_part
 from napari_hdsemg.io.signals.build import build_recording
-from napari_hdsemg.io.signals.signal import Signal
+from napari_hdsemg.io.signals.signal import FileSignal
 from napari_hdsemg.model.errors import FileError
 from napari_hdsemg.model.recording import Recording
 
@@ -22,7 +22,7 @@ _OTHER_INPUTS = ("ADC", "AI", "AUX")
 
 def _streams(path: Path) -> dict[str, tuple[Path, dict[str, Any]]]:
     structures = (
-        [inside(path, each.relative_to(path), path) for each in open_ephys_recordings(path)]
+        [file_in(path, each.relative_to(path), path) for each in open_ephys_recordings(path)]
         if path.is_dir()
         else [path]
     )
@@ -44,7 +44,7 @@ def _is_emg(channel: dict[str, Any]) -> bool:
 def _sample_numbers(structure: Path, folder: str) -> Matrix | None:
     for name in ("sample_numbers.npy", "timestamps.npy"):
         if (structure.parent / folder / name).exists():
-            numbers = load_npy(inside(structure.parent, f"{folder}/{name}", structure), integers_only=True)
+            numbers = load_npy(file_in(structure.parent, f"{folder}/{name}", structure), integers_only=True)
             return numbers.wide() if isinstance(numbers, Matrix) else None
     return None
 
@@ -66,7 +66,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
             structure, f"It declares {stream['num_channels']} channels, but describes {len(channels)}."
         )
     folder = "continuous/" + stream["folder_name"].replace("\\", "/").strip("/")
-    file = inside(structure.parent, f"{folder}/continuous.dat", structure)
+    file = file_in(structure.parent, f"{folder}/continuous.dat", structure)
     n_samples, rest = divmod(file.stat().st_size, 2 * len(channels))
     notes: list[str] = []
     try:
@@ -87,7 +87,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
 
     data = raw_matrix(file, (n_samples, len(channels)), "<i2").T
     signals = [
-        Signal(
+        FileSignal(
             name=str(channel["channel_name"]),
             unit="uV" if _is_emg(channel) else "V",
             stated="emg" if _is_emg(channel) else "auxiliary",

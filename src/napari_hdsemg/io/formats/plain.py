@@ -18,7 +18,7 @@ from napari_hdsemg.io.formats.matlab_exports import labchart_signals, spike2_sig
 from napari_hdsemg.io.options import MissingFactsError, ReadOptions, choose_part, voltage_unit
 from napari_hdsemg.io.signals.build import build_recording
 from napari_hdsemg.io.signals.names import SECONDS_PER, hint_of, is_time_name, name_and_unit
-from napari_hdsemg.io.signals.signal import Signal
+from napari_hdsemg.io.signals.signal import FileSignal
 from napari_hdsemg.model.errors import FileError
 from napari_hdsemg.model.recording import Recording
 
@@ -85,7 +85,7 @@ def _from_variables(path: Path, variables: dict[str, Any], options: ReadOptions)
     signals = []
     for row, (label, unit) in enumerate(zip(labels, units, strict=True)):
         name, own_unit = name_and_unit(label)
-        signals.append(Signal(name=name, unit=own_unit or unit, source=data, row=row))
+        signals.append(FileSignal(name=name, unit=own_unit or unit, source=data, row=row))
     rate = None
     for name, array in arrays.items():
         if array.size == 1 and _RATE_NAME.fullmatch(key_of(_last_name(name))):
@@ -96,7 +96,7 @@ def _from_variables(path: Path, variables: dict[str, Any], options: ReadOptions)
             rate = round(1 / (array.values().item() * unit_s), 6)  # AcqKnowledge's interval
         elif name != chosen and array.shape == (1, n_samples):
             is_time = is_time_name(_last_name(name))
-            signals.append(Signal(name=name, source=array, stated=None if is_time else "auxiliary"))
+            signals.append(FileSignal(name=name, source=array, stated=None if is_time else "auxiliary"))
     if len(long) > 1:
         notes.append(f"The EMG was read from the variable '{chosen}'.")
     return build_recording(path, signals, options, notes, rate=rate)
@@ -118,7 +118,7 @@ def _with_preview(
 
 def _flattened(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, wrapped in variables.items():
-        value = matlab.unwrapped(wrapped)
+        value = matlab.out_of_cell(wrapped)
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{name}.")
         elif isinstance(value, np.ndarray) and not all(map(matlab.text, matlab.cells(value))):

@@ -15,7 +15,7 @@ from napari_hdsemg.io.containers.matrix import Matrix, Tile, read_exactly
 from napari_hdsemg.io.containers.text.decoding import decode
 from napari_hdsemg.io.options import ReadOptions, accept_part
 from napari_hdsemg.io.signals.build import build_recording
-from napari_hdsemg.io.signals.signal import Signal
+from napari_hdsemg.io.signals.signal import FileSignal
 from napari_hdsemg.model.errors import FileError
 from napari_hdsemg.model.grid import Grid
 from napari_hdsemg.model.recording import Recording
@@ -36,7 +36,7 @@ def _tiles(path: Path, offset: int, width: int, run: int, rows: range, columns: 
             yield rows.start, left, data.reshape(-1, width).T[rows.start : rows.stop]
 
 
-def _with_grid(signals: list[Signal]) -> list[Signal]:
+def _with_grid(signals: list[FileSignal]) -> list[FileSignal]:
     """TMSi names the electrodes of its grids by their row and column."""
     places = {signal: found.groups() for signal in signals if (found := _PLACE.fullmatch(signal.name))}
     layout = layout_from_positions(np.array(list(places.values()), float))
@@ -73,7 +73,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
     for row, (name, unit, low, high, stored_low, stored_high) in enumerate(halves[1::2]):
         scale = (high - low) / (stored_high - stored_low) if stored_high != stored_low else 1.0
         signals.append(
-            Signal(
+            FileSignal(
                 name=decode(name[4:]).strip(" \0"),
                 unit=decode(unit).strip(" \0"),
                 source=data,

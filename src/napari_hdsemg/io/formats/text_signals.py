@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_hdsemg.io.containers.limits import allocate, inside
+from napari_hdsemg.io.containers.limits import allocate, file_in
 from napari_hdsemg.io.containers.text.blocks import Block, find_blocks, numeric_share
 from napari_hdsemg.io.containers.text.decoding import encoding_notes
 from napari_hdsemg.io.formats import tidy_csv
@@ -15,7 +15,7 @@ from napari_hdsemg.io.options import ReadOptions, accept_part, choose_part
 from napari_hdsemg.io.signals.build import build_recording
 from napari_hdsemg.io.signals.headings import Headings, doubtful_rows, headings_of
 from napari_hdsemg.io.signals.names import hint_of, is_time_name, name_and_unit
-from napari_hdsemg.io.signals.signal import Signal
+from napari_hdsemg.io.signals.signal import FileSignal
 from napari_hdsemg.model.errors import FileError
 from napari_hdsemg.model.recording import Recording, UnitNote
 
@@ -47,7 +47,7 @@ def _chosen_block(path: Path, blocks: list[Block], options: ReadOptions, notes: 
     return named[name]
 
 
-def _by_rows(block: Block) -> list[Signal]:
+def _by_rows(block: Block) -> list[FileSignal]:
     first = int(block.has_labels)
     n_samples = max(set(range(block.width)) - set(block.free_columns), default=0) + 1 - first
     data, labels = allocate(block.path, block.n_rows, n_samples), list[str]()
@@ -60,13 +60,13 @@ def _by_rows(block: Block) -> list[Signal]:
     signals = []
     for row, label in enumerate(labels or [""] * block.n_rows):
         name, unit = name_and_unit(label)
-        signals.append(Signal(name=name, unit=unit, source=data, row=row))
+        signals.append(FileSignal(name=name, unit=unit, source=data, row=row))
     if (np.diff(times) >= 0).all():
         signals[0] = replace(signals[0], source=times)
     return signals
 
 
-def _columns(block: Block, headings: Headings, n_rows: int) -> list[Signal]:
+def _columns(block: Block, headings: Headings, n_rows: int) -> list[FileSignal]:
     """Times need more digits than the float32 that holds the rest."""
     data = allocate(block.path, block.width, n_rows)
     exact: dict[int, NDArray[np.float64]] = {}
@@ -83,7 +83,7 @@ def _columns(block: Block, headings: Headings, n_rows: int) -> list[Signal]:
         row += len(chunk)
     signals = []
     for column, name in enumerate(headings.names):
-        signal = Signal(
+        signal = FileSignal(
             name=name, unit=headings.units[column], rate=headings.rates[column], source=data, row=column
         )
         if column in exact:
@@ -95,7 +95,7 @@ def _columns(block: Block, headings: Headings, n_rows: int) -> list[Signal]:
     return signals
 
 
-def _by_columns(block: Block, headings: Headings, options: ReadOptions, notes: list[str]) -> list[Signal]:
+def _by_columns(block: Block, headings: Headings, options: ReadOptions, notes: list[str]) -> list[FileSignal]:
     n_rows = block.n_rows
     if n_rows > 1 and block.is_cut:
         n_rows -= 1
@@ -128,7 +128,7 @@ def _by_columns(block: Block, headings: Headings, options: ReadOptions, notes: l
     return [signal for column, signal in enumerate(signals) if column not in left_out]
 
 
-def read_table(path: Path, file: Path, options: ReadOptions, notes: list[str]) -> Recording:
+def read_signal_table(path: Path, file: Path, options: ReadOptions, notes: list[str]) -> Recording:
     """``file`` holds the text of ``path``."""
     block = _chosen_block(path, find_blocks(path, file), options, notes)
     headings = headings_of(block)
@@ -144,9 +144,9 @@ def read_table(path: Path, file: Path, options: ReadOptions, notes: list[str]) -
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
-    recording = read_table(path, path, options, encoding_notes(path))
+    recording = read_signal_table(path, path, options, encoding_notes(path))
     if not (table := tidy_csv.discharges_beside(path)).is_file():
         return recording
-    recording = discharges.attach(recording, inside(path.parent, table.name, path), options, adds_grids=True)
+    recording = discharges.attach(recording, file_in(path.parent, table.name, path), options, adds_grids=True)
     note = UnitNote(f"The units were read from '{table.name}'.")
     return replace(recording, notes=(*recording.notes, note)) if recording.units else recording

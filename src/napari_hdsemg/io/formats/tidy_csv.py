@@ -13,7 +13,7 @@ from napari_hdsemg.io.exporting import atomic_paths, exported_signals, sample_bl
 from napari_hdsemg.io.formats.discharge_tables import discharges
 from napari_hdsemg.io.options import ReadOptions
 from napari_hdsemg.io.signals.build import build_recording
-from napari_hdsemg.io.signals.signal import Signal
+from napari_hdsemg.io.signals.signal import FileSignal
 from napari_hdsemg.io.tables import escaped, unescaped
 from napari_hdsemg.model.errors import FileError
 from napari_hdsemg.model.grid import Grid
@@ -27,12 +27,14 @@ def discharges_beside(path: Path) -> Path:
     return path.with_stem(f"{path.stem}_discharges")
 
 
-def is_tidy(signals: Sequence[Signal]) -> bool:
+def is_tidy(signals: Sequence[FileSignal]) -> bool:
     names = [signal.name for signal in signals]
     return names[0] == "time_s" and all(_CHANNEL.fullmatch(n) or _AUXILIARY.fullmatch(n) for n in names[1:])
 
 
-def to_recording(path: Path, signals: Sequence[Signal], options: ReadOptions, notes: list[str]) -> Recording:
+def to_recording(
+    path: Path, signals: Sequence[FileSignal], options: ReadOptions, notes: list[str]
+) -> Recording:
     channels = {signal: _CHANNEL.fullmatch(signal.name) for signal in signals}
     stated = [signals[0]]
     for signal in signals[1:]:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import wfdb
 
-from napari_hdsemg.io.containers.limits import check_memory, check_shape, damaged, inside
+from napari_hdsemg.io.containers.limits import check_memory, check_shape, damaged, file_in
 from napari_hdsemg.io.detect import wfdb_header
 from napari_hdsemg.io.options import ReadOptions, accept_part
 from napari_hdsemg.io.signals.build import build_recording
 from napari_hdsemg.io.signals.names import family_of
-from napari_hdsemg.io.signals.signal import Signal
+from napari_hdsemg.io.signals.signal import FileSignal
 from napari_hdsemg.model.errors import FileError
 from napari_hdsemg.model.recording import Recording
 
@@ -26,7 +26,7 @@ def _whole_frames(path: Path, header: Any) -> int | None:
     frames = []
     for name in dict.fromkeys(header.file_name):
         own = [index for index, each in enumerate(header.file_name) if each == name]
-        size = inside(path.parent, name, path).stat().st_size - (header.byte_offset[own[0]] or 0)
+        size = file_in(path.parent, name, path).stat().st_size - (header.byte_offset[own[0]] or 0)
         if header.fmt[own[0]] in _BYTES_PER_SAMPLE:
             per_frame = sum(header.samps_per_frame[index] or 1 for index in own)
             frames.append(int(size / (per_frame * _BYTES_PER_SAMPLE[header.fmt[own[0]]]) + 1e-9))
@@ -44,7 +44,7 @@ def _fits_checksums(header: Any, values: list[Any]) -> bool:
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
-    path = inside(path.parent, (wfdb_header(path) or path).name, path)
+    path = file_in(path.parent, (wfdb_header(path) or path).name, path)
     name = str(path.with_suffix(""))
     header = wfdb.rdheader(name)
     if isinstance(header, wfdb.MultiRecord):
@@ -78,7 +78,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
     ):
         family = family_of(label or "")
         signals.append(
-            Signal(
+            FileSignal(
                 name=label or "",
                 unit=unit or "",
                 source=np.asarray(own, np.float32)[None],

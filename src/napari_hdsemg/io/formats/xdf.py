@@ -14,7 +14,7 @@ from napari_hdsemg.io.containers.limits import check_memory, check_shape
 from napari_hdsemg.io.options import ReadOptions, accept_part, choose_part
 from napari_hdsemg.io.signals.build import build_recording
 from napari_hdsemg.io.signals.names import hint_of
-from napari_hdsemg.io.signals.signal import Signal
+from napari_hdsemg.io.signals.signal import FileSignal
 from napari_hdsemg.model.arrays import Floats
 from napari_hdsemg.model.errors import FileError
 from napari_hdsemg.model.recording import Recording
@@ -50,14 +50,14 @@ class _Stream:
         )
         return any((hint := hint_of(word)) and hint.role == "emg" for word in words)
 
-    def signals(self, source: Floats, is_leading: bool) -> Iterator[Signal]:
+    def signals(self, source: Floats, is_leading: bool) -> Iterator[FileSignal]:
         for row, channel in enumerate(self.channels):
             name = _text(channel, "label")
             if not is_leading:
                 name = (
                     f"{self.name}: {name}" if name else f"{self.name} {row}" if self.width > 1 else self.name
                 )
-            yield Signal(
+            yield FileSignal(
                 name=name,
                 unit=_text(channel, "unit"),
                 # Many amplifiers call whatever they record EEG, so a name of its own counts for more.

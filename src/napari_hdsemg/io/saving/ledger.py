@@ -16,7 +16,7 @@ _SAMPLED_BYTES = 2**16
 
 
 @dataclass(frozen=True)
-class Entry:
+class LedgerEntry:
     maker: str
     has_edits: bool
     origins: list[str]
@@ -72,9 +72,9 @@ def _file(path: Path, run: Run) -> Path:
     return run.ledger / f"{_digest(os.fsencode(path.name))}.json"
 
 
-def entry_of(path: Path, run: Run) -> Entry | None:
+def entry_of(path: Path, run: Run) -> LedgerEntry | None:
     try:
-        return Entry(**json.loads(_file(path, run).read_bytes()))
+        return LedgerEntry(**json.loads(_file(path, run).read_bytes()))
     except (OSError, ValueError, TypeError):
         return None
 
@@ -85,7 +85,7 @@ def enter(path: Path, inputs: Sequence[Path], run: Run) -> None:
     with suppress(OSError):
         file.unlink(missing_ok=True)
         facts = path.stat()
-        entry = Entry(
+        entry = LedgerEntry(
             run.maker, run.has_edits, _origins(inputs), facts.st_size, facts.st_mtime_ns, _content(path)
         )
         file.parent.mkdir(parents=True, exist_ok=True)

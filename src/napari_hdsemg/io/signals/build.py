@@ -26,7 +26,7 @@ from napari_hdsemg.io.signals.looks import look_at
 from napari_hdsemg.io.signals.notes import doubt_notes, quoted
 from napari_hdsemg.io.signals.resampling import resampled, upsampled
 from napari_hdsemg.io.signals.roles import BY_USER, Decision, decide
-from napari_hdsemg.io.signals.signal import Excerpts, GridLabel, Signal, by_source, values_of
+from napari_hdsemg.io.signals.signal import Excerpts, FileSignal, GridLabel, by_source, values_of
 from napari_hdsemg.io.signals.times import find_times, with_rates
 from napari_hdsemg.model.columns import Column
 from napari_hdsemg.model.errors import FileError
@@ -46,7 +46,7 @@ def _grid_label(name: str) -> GridLabel:
     return assemble.model_in(name), parts[0] if has_muscle else "", number[1] if number else ""
 
 
-def _grids(emg: Sequence[Signal]) -> list[Grid]:
+def _grids(emg: Sequence[FileSignal]) -> list[Grid]:
     grids: list[Grid] = []
     first = 0
     for _, members in groupby(emg, lambda signal: id(signal.grid) if isinstance(signal.grid, Grid) else None):
@@ -66,7 +66,7 @@ class _Reading:
     def __init__(
         self,
         path: Path,
-        signals: Sequence[Signal],
+        signals: Sequence[FileSignal],
         rate: float | None,
         options: ReadOptions,
         notes: list[str],
@@ -82,7 +82,7 @@ class _Reading:
         self._leave_out_beyond_grid()
         self.emg = self.with_role("emg")
 
-    def with_role(self, *roles: str) -> list[Signal]:
+    def with_role(self, *roles: str) -> list[FileSignal]:
         return [
             signal for signal, each in zip(self.signals, self.decisions, strict=True) if each.role in roles
         ]
@@ -99,10 +99,10 @@ class _Reading:
     def columns(self) -> list[Column]:
         return [each.column(signal) for signal, each in zip(self.signals, self.decisions, strict=True)]
 
-    def _guessed_unit(self, signals: Sequence[Signal]) -> str:
+    def _guessed_unit(self, signals: Sequence[FileSignal]) -> str:
         return assemble.unit_of_sizes([self._size(signal) for signal in signals[:: len(signals) // 16 + 1]])
 
-    def _size(self, signal: Signal) -> float:
+    def _size(self, signal: FileSignal) -> float:
         excerpt = self.excerpts[signal]
         finite = excerpt[np.isfinite(excerpt)]
         look = look_at(excerpt, signal.rate)
@@ -135,7 +135,7 @@ class _Reading:
         )
         raise MissingFactsError(self.path, tuple(missing), preview)
 
-    def in_microvolts(self, is_calibrated: bool) -> list[Signal]:
+    def in_microvolts(self, is_calibrated: bool) -> list[FileSignal]:
         """Each channel by its own unit. The user's takes the place of the first that the file states."""
         given, units = self.options.unit, [voltage_unit(signal.unit) for signal in self.emg]
         stated = next(filter(None, units), None)
@@ -162,7 +162,7 @@ class _Reading:
             self._note_unlikely_size(scaled, stated)
         return scaled
 
-    def _note_unlikely_size(self, emg: Sequence[Signal], unit: str) -> None:
+    def _note_unlikely_size(self, emg: Sequence[FileSignal], unit: str) -> None:
         sizes = [size for signal in emg[:: len(emg) // 16 + 1] if (size := self._size(signal))]
         if sizes and not _LIKELY_UV[0] < (size := np.median(sizes)) < _LIKELY_UV[1]:
             self.notes.append(
@@ -171,7 +171,7 @@ class _Reading:
             )
 
 
-def _stored_emg(path: Path, emg: Sequence[Signal], n_samples: int, is_lazy: bool) -> Any:
+def _stored_emg(path: Path, emg: Sequence[FileSignal], n_samples: int, is_lazy: bool) -> Any:
     """Channels of one rate, without a second copy in memory. None if they lie in several arrays."""
     sources = [own[0].source for own in by_source(emg)]
     matrices = [first_columns(source, n_samples) for source in sources if isinstance(source, Matrix)]
@@ -191,7 +191,7 @@ def _stored_emg(path: Path, emg: Sequence[Signal], n_samples: int, is_lazy: bool
 
 
 def _emg(
-    path: Path, emg: Sequence[Signal], rate: float, start_s: float, options: ReadOptions, notes: list[str]
+    path: Path, emg: Sequence[FileSignal], rate: float, start_s: float, options: ReadOptions, notes: list[str]
 ) -> Any:
     rates = Counter(signal.rate or rate for signal in emg)
     ends = [round((each.start_s - start_s + each.n_samples / (each.rate or rate)) * rate) for each in emg]
@@ -218,7 +218,7 @@ def _emg(
 
 def build_recording(
     path: Path,
-    signals: Sequence[Signal],
+    signals: Sequence[FileSignal],
     options: ReadOptions,
     notes: list[str],
     *,

@@ -7,7 +7,7 @@ from napari_hdsemg.io.options import ReadOptions
 from napari_hdsemg.io.signals.choices import chosen_roles
 from napari_hdsemg.io.signals.notes import doubt_notes
 from napari_hdsemg.io.signals.roles import BY_FILE, BY_USER, Decision, decide
-from napari_hdsemg.io.signals.signal import Excerpts, Signal
+from napari_hdsemg.io.signals.signal import Excerpts, FileSignal
 from napari_hdsemg.model.columns import Column
 from napari_hdsemg.model.errors import FileError
 from napari_hdsemg.model.recording import Recording, auxiliary_role
@@ -21,7 +21,7 @@ def with_roles(path: Path, recording: Recording, options: ReadOptions, *, by_nam
         for row in range(n_channels)
     ]
     signals = [
-        Signal(
+        FileSignal(
             name=each.name,
             unit=each.unit,
             source=each.values[None],

@@ -10,7 +10,7 @@ from napari_hdsemg.io.options import ReadOptions, asked_grid, voltage_unit
 from napari_hdsemg.io.signals.choices import settled_roles
 from napari_hdsemg.io.signals.looks import DESCRIPTIONS, Look, look_at
 from napari_hdsemg.io.signals.names import UNNAMED_RANK, Hint, eeg_sites, family_of, hint_of
-from napari_hdsemg.io.signals.signal import Excerpts, Signal
+from napari_hdsemg.io.signals.signal import Excerpts, FileSignal
 from napari_hdsemg.model.columns import Column, Role
 from napari_hdsemg.model.recording import AUXILIARY_ROLES
 
@@ -26,7 +26,7 @@ class Decision(NamedTuple):
     is_doubtful: bool = False
     rank: int = -1
 
-    def column(self, signal: Signal) -> Column:
+    def column(self, signal: FileSignal) -> Column:
         return Column(
             name=signal.name,
             unit=signal.unit,
@@ -37,7 +37,7 @@ class Decision(NamedTuple):
         )
 
 
-def _by_words(signal: Signal, hint: Hint | None, may_be_emg: bool) -> Decision | None:
+def _by_words(signal: FileSignal, hint: Hint | None, may_be_emg: bool) -> Decision | None:
     if signal.stated == "emg" and not may_be_emg:
         return Decision("other", BY_USER)
     if signal.stated is not None and signal.stated != "auxiliary":
@@ -55,7 +55,11 @@ class _Judge:
     """The signals that no word settles. Each is judged by its samples, and beside the others."""
 
     def __init__(
-        self, signals: Sequence[Signal], looks: dict[int, Look], named_emg: list[int], options: ReadOptions
+        self,
+        signals: Sequence[FileSignal],
+        looks: dict[int, Look],
+        named_emg: list[int],
+        options: ReadOptions,
     ) -> None:
         self.signals, self.looks, self.named_emg = signals, looks, named_emg
         self.grid = asked_grid(options.grid)
@@ -162,7 +166,7 @@ def _one_of_each(decisions: dict[int, Decision], options: ReadOptions) -> None:
 
 
 def decide(
-    signals: Sequence[Signal], known: Mapping[int, Decision], excerpts: Excerpts, options: ReadOptions
+    signals: Sequence[FileSignal], known: Mapping[int, Decision], excerpts: Excerpts, options: ReadOptions
 ) -> list[Decision]:
     """``known`` has what the user chose, and the times."""
     may_be_emg = "emg" not in settled_roles(options)

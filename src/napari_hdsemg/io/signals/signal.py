@@ -12,7 +12,7 @@ from napari_hdsemg.model.arrays import Floats
 from napari_hdsemg.model.columns import Role
 from napari_hdsemg.model.grid import Grid
 
-Source = Matrix | Floats  # signals × samples; an array may be used up
+SignalSource = Matrix | Floats  # signals × samples; an array may be used up
 Stated = Role | Literal["auxiliary"] | None
 GridLabel = tuple[str, str, object]  # model, muscle, and what tells neighbouring grids apart
 PIECE_SAMPLES = 1024
@@ -21,7 +21,7 @@ _VALUES_IN_PIECES = 2**20
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Signal:
+class FileSignal:
     """Its values are ``source[row] × scale + offset``, in ``unit``.
 
     Attributes
@@ -39,7 +39,7 @@ class Signal:
     """
 
     name: str
-    source: Source
+    source: SignalSource
     row: int = 0
     unit: str = ""
     scale: float = 1.0
@@ -63,16 +63,16 @@ class Signal:
         return stored * self.scale + self.offset
 
 
-def by_source(signals: Sequence[Signal]) -> list[list[Signal]]:
-    groups: dict[int, list[Signal]] = {}
+def by_source(signals: Sequence[FileSignal]) -> list[list[FileSignal]]:
+    groups: dict[int, list[FileSignal]] = {}
     for signal in signals:
         groups.setdefault(id(signal.source), []).append(signal)
     return list(groups.values())
 
 
-def values_of(signals: Sequence[Signal]) -> list[Floats]:
+def values_of(signals: Sequence[FileSignal]) -> list[Floats]:
     """The whole of each signal, with one pass over each source."""
-    found: dict[Signal, Floats] = {}
+    found: dict[FileSignal, Floats] = {}
     for own in by_source(signals):
         source = own[0].source
         if isinstance(source, Matrix):
@@ -106,7 +106,7 @@ class Excerpts:
     def __init__(self) -> None:
         self._of_source: dict[int, NDArray[np.float64]] = {}
 
-    def __getitem__(self, signal: Signal) -> NDArray[np.float64]:
+    def __getitem__(self, signal: FileSignal) -> NDArray[np.float64]:
         source = signal.source
         n_rows, n_samples = source.shape
         n_pieces = int(np.clip(_VALUES_IN_PIECES // PIECE_SAMPLES // n_rows, 2, _MOST_PIECES))

@@ -11,7 +11,7 @@ from napari_hdsemg.io.options import ReadOptions, voltage_unit
 from napari_hdsemg.io.signals.looks import DESCRIPTIONS, look_at, rises
 from napari_hdsemg.io.signals.names import hint_of, is_time_name, seconds_per
 from napari_hdsemg.io.signals.roles import BY_FILE, Decision
-from napari_hdsemg.io.signals.signal import Excerpts, Signal
+from napari_hdsemg.io.signals.signal import Excerpts, FileSignal
 from napari_hdsemg.model.errors import FileError
 
 Times = NDArray[np.float64]
@@ -41,7 +41,7 @@ def _unpadded(times: Times) -> Times:
     return times[: filled[-1] + 1] if len(filled) else times[:1]
 
 
-def find_times(signals: Sequence[Signal], excerpts: Excerpts) -> dict[int, Decision]:
+def find_times(signals: Sequence[FileSignal], excerpts: Excerpts) -> dict[int, Decision]:
     """The columns named as times; else a first one that only rises, and any that repeat it further on."""
     found: dict[int, Decision] = {}
     start = None
@@ -119,12 +119,12 @@ def rate_of_times(
 
 def with_rates(
     path: Path,
-    signals: Sequence[Signal],
+    signals: Sequence[FileSignal],
     known: Mapping[int, Decision],
     rate: float | None,
     options: ReadOptions,
     notes: list[str],
-) -> list[Signal]:
+) -> list[FileSignal]:
     """Each signal with its rate and start. A column of times serves the signals up to the next one.
 
     ``rate`` is what the file states for all of its signals.

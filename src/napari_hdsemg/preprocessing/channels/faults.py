@@ -9,15 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_hdsemg.model.arrays import Floats
+from napari_hdsemg.model.arrays import Floats, Mask
 from napari_hdsemg.model.grid import Grid
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.model.workflow import INSPECT
 from napari_hdsemg.preprocessing.band_pass import band_edges
 from napari_hdsemg.preprocessing.joining import parted
 from napari_hdsemg.preprocessing.stretches import spread_stretches
-
-Mask = NDArray[np.bool_]
 
 _STRETCH_S = 0.5
 _LASTING = 0.12  # the share of stretches from which a fault is more than a passing artifact

@@ -37,14 +37,14 @@ def cells(value: Any) -> list[Any]:
     return [] if value is None else [value]
 
 
-def unwrapped(value: Any) -> Any:
+def out_of_cell(value: Any) -> Any:
     while isinstance(value, np.ndarray) and value.size == 1:
         value = value.flat[0]
     return value
 
 
 def matrix(value: Any) -> Matrix | None:
-    value = unwrapped(value)
+    value = out_of_cell(value)
     return value if isinstance(value, Matrix) else None
 
 
@@ -59,7 +59,7 @@ def number(value: Any) -> float | None:
 
 
 def text(value: Any) -> str:
-    value = unwrapped(value)
+    value = out_of_cell(value)
     return value.strip() if isinstance(value, str) else ""
 
 

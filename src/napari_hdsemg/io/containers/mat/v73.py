@@ -57,7 +57,7 @@ def _tiles(path: Path, reference: h5py.Reference, rows: range, columns: range) -
                 yield row, column, dataset[row:bottom, column:right]
 
 
-class _Parser:
+class _Walker:
     def __init__(self, path: Path, file: h5py.File) -> None:
         self.path, self.file, self.n_arrays = path, file, 0
 
@@ -106,9 +106,9 @@ def names(path: Path) -> Iterator[str]:
 
 def load(path: Path, wanted: Collection[str] | None) -> dict[str, Any]:
     with _open(path) as file:
-        parser = _Parser(path, file)
+        walker = _Walker(path, file)
         return {
-            name: parser.value(node, 0)
+            name: walker.value(node, 0)
             for name, node in _members(path, file)
             if wanted is None or name in wanted
         }

@@ -14,7 +14,7 @@ from napari_hdsemg.io.containers.text import decoding
 from napari_hdsemg.io.containers.text.decoding import MISSING, Row, is_number
 from napari_hdsemg.model.errors import FileError
 
-Line = tuple[int, str]  # its number from 1, and its text
+NumberedLine = tuple[int, str]  # its number from 1, and its text
 _CHUNK_LETTERS = 2**17
 _HEAD_ROWS, _HEAD_LINES, _HEAD_LETTERS = 200, 3000, 2**19
 _SURE_RUN = 8  # so many rows of numbers are no heading
@@ -25,7 +25,7 @@ _ENDS_AS_DECIMAL = re.compile(r"\s[-+−]?\d+[.,]\d+$")
 _COMMENT_MARKS = "#% "
 
 
-def filled_lines(path: Path) -> Iterator[Line]:
+def filled_lines(path: Path) -> Iterator[NumberedLine]:
     with decoding.open_text(path) as file:
         for number, line in enumerate(iter(lambda: file.readline(MAX_TABLE_BYTES), ""), 1):
             check_count(path, len(line), MAX_TABLE_BYTES - 1, "or more letters in one line")
@@ -33,7 +33,7 @@ def filled_lines(path: Path) -> Iterator[Line]:
                 yield number, line
 
 
-def is_comment(line: str) -> bool:
+def _is_remark(line: str) -> bool:
     return decoding.is_comment(line) or line.startswith("%")
 
 
@@ -58,7 +58,7 @@ def _n_filled(cells: list[str]) -> int:
     return sum(map(bool, cells))
 
 
-def take_head(lines: Iterator[Line]) -> list[Line]:
+def take_head(lines: Iterator[NumberedLine]) -> list[NumberedLine]:
     """The lines above a table, and its first rows."""
     head, n_letters, run = [], 0, 0
     for number, line in lines:
@@ -80,10 +80,10 @@ class Block:
     and ``file`` the one that holds the text.
     """
 
-    def __init__(self, path: Path, file: Path, head: list[Line]) -> None:
+    def __init__(self, path: Path, file: Path, head: list[NumberedLine]) -> None:
         self.path, self.file = path, file
         self.delimiter = decoding.find_delimiter([line for _, line in head])
-        comments = {number for number, line in head if is_comment(line)}
+        comments = {number for number, line in head if _is_remark(line)}
         rows = [self._row(n, line.lstrip(_COMMENT_MARKS) if n in comments else line) for n, line in head]
         numeric = [row for row in rows if row.line not in comments and has_numbers(row.cells)]
         self.has_labels = 2 * sum(numeric_share(row.cells[:1]) == 0 for row in numeric) > len(numeric)
@@ -154,16 +154,16 @@ class Block:
             return True
         return len(self.first_rows) > 1 and numeric_share(cells) < 0.5
 
-    def survey(self, lines: Iterator[Line]) -> list[Line]:
+    def survey(self, lines: Iterator[NumberedLine]) -> list[NumberedLine]:
         """Count the rows, and find the decimal mark. Returns the lines taken that follow the table."""
         marked: list[Row] = []
-        pending: list[Line] = []
-        last_two: list[Line] = []
+        pending: list[NumberedLine] = []
+        last_two: list[NumberedLine] = []
         for number, line in lines:
             if number < self.first_line:
                 continue
             if not _STARTS_AS_NUMBER.match(line) and (
-                is_comment(line) or not self._is_data(self._row(number, line[:4096]).cells)
+                _is_remark(line) or not self._is_data(self._row(number, line[:4096]).cells)
             ):
                 pending.append((number, line))
                 if len(pending) > _HEAD_LINES:
@@ -181,9 +181,9 @@ class Block:
         self.decimal_mark = decoding.find_decimal_mark(self.path, marked, self.delimiter)
         return pending
 
-    def _goes_on(self, between: list[Line], row: Row) -> bool:
+    def _goes_on(self, between: list[NumberedLine], row: Row) -> bool:
         """Whether the table goes on after some lines of text, which are then remarks or mistaken rows."""
-        rows = [self._row(*line) for line in between if not is_comment(line[1])]
+        rows = [self._row(*line) for line in between if not _is_remark(line[1])]
         is_mistaken = [has_numbers(each.cells) and len(each.cells) == self.width > 2 for each in rows]
         if rows and all(is_mistaken):
             self.n_rows += len(rows)
@@ -203,7 +203,7 @@ class Block:
         """Some rows at a time: their labels if they have any, and a number or NaN for every column."""
         chunk, n_letters, count, remarks = [], 0, 0, set(self.remark_lines)
         for number, line in filled_lines(self.file):
-            if number < self.first_line or number in remarks or is_comment(line):
+            if number < self.first_line or number in remarks or _is_remark(line):
                 continue
             chunk.append((number, line))
             n_letters, count = n_letters + len(line), count + 1
@@ -218,7 +218,7 @@ class Block:
             if count == n_rows:
                 return
 
-    def _quickly(self, chunk: list[Line]) -> NDArray[np.float64] | None:
+    def _quickly(self, chunk: list[NumberedLine]) -> NDArray[np.float64] | None:
         delimiter = None if self.delimiter == " " else self.delimiter
         lines = [line.rstrip("\n") for _, line in chunk]
         if self.decimal_mark == ",":
@@ -291,7 +291,7 @@ def _parsed(lines: list[str], delimiter: str | None, columns: list[int] | None) 
 def find_blocks(path: Path, file: Path) -> list[Block]:
     """Every table in the text. A heading between rows of numbers begins a new one."""
     blocks: list[Block] = []
-    rest, taken = filled_lines(file), list[Line]()
+    rest, taken = filled_lines(file), list[NumberedLine]()
     while True:
         waiting = iter(taken)
         head = take_head(chain(waiting, rest))

@@ -229,13 +229,8 @@ def parse_number(path: Path, cell: str, place: int | str, decimal_mark: str) -> 
     )
 
 
-class Record(NamedTuple):
-    line: int
-    cells: dict[str, str]  # by the key of the column's heading
-
-
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """The rows of a text file that are not empty, with titles and headings among them."""
 
     path: Path
@@ -252,8 +247,8 @@ class Table:
         fitting = [row for row in keyed if any(key in row.cells for key in any_of)]
         return max(fitting, key=lambda row: sum(map(bool, row.cells)), default=None)
 
-    def records(self, *any_of: str) -> list[Record]:
-        """The rows below the heading that has one of these keys."""
+    def records(self, *any_of: str) -> list[tuple[int, dict[str, str]]]:
+        """The rows below the heading that has one of these keys: each one's line, and its cells by key."""
         heading = self.headings(any_of)
         if heading is None:
             raise FileError(self.path, f"It has no column '{any_of[0]}'.", "Add a heading of that name.")
@@ -267,11 +262,11 @@ class Table:
                     f"Line {line} has {len(cells)} cells, but the heading has {width}.",
                     "Mend that line. With decimal commas, separate the cells by semicolons or tabs.",
                 )
-            records.append(Record(line, dict(zip(heading.cells, cells + [""] * width, strict=False))))
+            records.append((line, dict(zip(heading.cells, cells + [""] * width, strict=False))))
         return records
 
 
-def read_table(path: Path) -> Table:
+def read_table(path: Path) -> TextTable:
     """A table that is small enough to be held as text."""
     lines = read_text(path, MAX_TABLE_BYTES).split("\n")
     delimiter = find_delimiter(lines[:200])
@@ -283,4 +278,4 @@ def read_table(path: Path) -> Table:
         del rows[0]
     if not rows:
         raise FileError(path, "It is empty.", "Choose another file.")
-    return Table(path, rows, delimiter, find_decimal_mark(path, rows, delimiter))
+    return TextTable(path, rows, delimiter, find_decimal_mark(path, rows, delimiter))

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from napari_hdsemg.io.containers.limits import inside
+from napari_hdsemg.io.containers.limits import file_in
 from napari_hdsemg.io.containers.text import decoding
 from napari_hdsemg.io.detect import bids_recordings
 
@@ -46,7 +46,7 @@ def inherited(path: Path, ending: str, free: str = "") -> list[Path]:
             file for file in named if all(pair in own or pair[0] == free for pair in entities(file).items())
         )
         found += sorted(fitting, key=lambda file: (len(entities(file)), file.name))
-    return [inside(root, file.relative_to(root), path) for file in found]
+    return [file_in(root, file.relative_to(root), path) for file in found]
 
 
 def sidecar(path: Path) -> dict[str, Any]:
@@ -62,7 +62,7 @@ def discharge_tables(path: Path) -> list[Path]:
     """The decompositions of a recording among the data set's derivatives, ours first."""
     root, own = root_of(path), entities(path)
     tables = [
-        inside(root, file.relative_to(root), path)
+        file_in(root, file.relative_to(root), path)
         for folders in ("sub-*/*", "sub-*/ses-*/*")
         for file in root.glob(f"derivatives/*/{folders}/*_events.tsv")
         if {key: value for key, value in entities(file).items() if key != "desc"} == own
@@ -77,6 +77,6 @@ def recording_of(table: Path) -> Path | None:
     own = {key: value for key, value in entities(table).items() if key != "desc"}
     files = bids_recordings(root) if root else []
     return next(
-        (inside(root, file.relative_to(root), table) for file in files if root and entities(file) == own),
+        (file_in(root, file.relative_to(root), table) for file in files if root and entities(file) == own),
         None,
     )

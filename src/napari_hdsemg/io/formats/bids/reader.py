@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from napari_hdsemg.io import assemble
-from napari_hdsemg.io.containers.limits import inside
+from napari_hdsemg.io.containers.limits import file_in
 from napari_hdsemg.io.containers.matrix import Matrix, Tile, Tiles
 from napari_hdsemg.io.containers.text import decoding
 from napari_hdsemg.io.detect import bids_recordings, identify
@@ -19,7 +19,7 @@ from napari_hdsemg.io.formats.bids import data_set
 from napari_hdsemg.io.formats.discharge_tables import discharges
 from napari_hdsemg.io.options import ReadOptions, choose_part, voltage_unit
 from napari_hdsemg.io.signals.build import build_recording
-from napari_hdsemg.io.signals.signal import Signal, Stated, by_source
+from napari_hdsemg.io.signals.signal import FileSignal, Stated, by_source
 from napari_hdsemg.io.tables import unescaped
 from napari_hdsemg.model.errors import FileError
 from napari_hdsemg.model.grid import Grid, GridKind
@@ -46,7 +46,7 @@ def _number(path: Path, value: Any, name: str) -> float | None:
     )
 
 
-def _rows(table: decoding.Table) -> list[tuple[int, Channel]]:
+def _rows(table: decoding.TextTable) -> list[tuple[int, Channel]]:
     """Rows without their cells that say n/a."""
     return [
         (line, {key: cell for key, cell in cells.items() if cell.casefold() not in ("", "n/a")})
@@ -54,7 +54,7 @@ def _rows(table: decoding.Table) -> list[tuple[int, Channel]]:
     ]
 
 
-def _channels(file: Path, signals: list[Signal], notes: list[str]) -> list[Channel]:
+def _channels(file: Path, signals: list[FileSignal], notes: list[str]) -> list[Channel]:
     """The row of ``channels.tsv`` for each signal, with its spacing as a plain number."""
     table = decoding.read_table(file)
     channels = []
@@ -153,7 +153,7 @@ def _grids(path: Path, channels: list[Channel], facts: dict[str, Any]) -> Iterat
         )
 
 
-def _with_unit(emg: list[Signal], in_table: str | None, notes: list[str]) -> list[Signal]:
+def _with_unit(emg: list[FileSignal], in_table: str | None, notes: list[str]) -> list[FileSignal]:
     """Both places are often wrong, so where they disagree the amplitude decides."""
     first, in_header = emg[0], voltage_unit(emg[0].unit)
     if in_header and in_table and in_header != in_table and isinstance(first.source, Matrix):
@@ -179,7 +179,7 @@ def _tiles_with_gaps(tiles: Tiles, gaps: list[Gaps], rows: range, columns: range
         yield row, column, tile
 
 
-def _with_gaps(signals: list[Signal], gaps: list[Gaps]) -> list[Signal]:
+def _with_gaps(signals: list[FileSignal], gaps: list[Gaps]) -> list[FileSignal]:
     """Our own files have one rate, and so one matrix."""
     stored = signals[0].source
     if not any(gaps) or not isinstance(stored, Matrix):
@@ -188,7 +188,7 @@ def _with_gaps(signals: list[Signal], gaps: list[Gaps]) -> list[Signal]:
     return [replace(signal, source=gapped) if signal.source is stored else signal for signal in signals]
 
 
-def _described(signal: Signal, channel: Channel, is_ours: bool) -> Signal:
+def _described(signal: FileSignal, channel: Channel, is_ours: bool) -> FileSignal:
     kind, unit = channel.get("type", "").upper(), channel.get("units", "")
     signal = replace(signal, name=channel.get("name", signal.name), about=channel.get("description", ""))
     if kind == "EMG":
@@ -264,7 +264,7 @@ def read_signals(path: Path, options: ReadOptions) -> Recording:
 
 def read(path: Path, options: ReadOptions) -> Recording:
     if path.is_dir():
-        files = {file.name: inside(path, file.relative_to(path), path) for file in bids_recordings(path)}
+        files = {file.name: file_in(path, file.relative_to(path), path) for file in bids_recordings(path)}
         path = files[
             choose_part(
                 path, {name: f"{file.stat().st_size / 1e6:.1f} MB" for name, file in files.items()}, options

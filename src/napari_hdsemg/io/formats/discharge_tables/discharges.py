@@ -14,7 +14,7 @@ from napari_hdsemg.io.atomic import atomic_path
 from napari_hdsemg.io.containers.limits import MAX_SAMPLES
 from napari_hdsemg.io.containers.workbook import is_workbook, sheet_as_text, sheet_heads
 from napari_hdsemg.io.detect import table_kinds
-from napari_hdsemg.io.formats.discharge_tables.listing import Listing, Train
+from napari_hdsemg.io.formats.discharge_tables.listing import Train, TrainListing
 from napari_hdsemg.io.options import MissingFactsError, Preview, ReadOptions, choose_part
 from napari_hdsemg.io.signals.times import rate_of_times, roundest_rate, rounding_error
 from napari_hdsemg.model.errors import FileError
@@ -60,7 +60,7 @@ class _Table:
 
     def __init__(self, path: Path, options: ReadOptions, rate: float | None) -> None:
         with _as_text(path, options) as file:
-            self.listing = Listing(path, file)
+            self.listing = TrainListing(path, file)
         self.path, self.options, self.form = path, options, self.listing.form
         self.notes: list[str] = []
         self.missing: list[str] = []

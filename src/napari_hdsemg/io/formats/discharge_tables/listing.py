@@ -26,7 +26,7 @@ class Train:
         self.negative_line = 0
 
 
-class Listing:
+class TrainListing:
     """``trains`` by grid and name. A matrix gives its rows as samples, and has ``row_times``."""
 
     def __init__(self, path: Path, file: Path) -> None:

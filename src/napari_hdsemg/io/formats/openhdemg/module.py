@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_hdsemg.io.containers.limits import MAX_HEADER_BYTES, MAX_UNITS, check_count, damaged, inside
+from napari_hdsemg.io.containers.limits import MAX_HEADER_BYTES, MAX_UNITS, check_count, damaged, file_in
 from napari_hdsemg.io.containers.matrix import raw_matrix
 from napari_hdsemg.io.containers.text import decoding
 from napari_hdsemg.io.formats.openhdemg.content import SIGNAL_KEYS, to_recording
@@ -19,7 +19,7 @@ from napari_hdsemg.model.recording import Recording
 
 
 def _data_file(manifest: Path, entry: dict[str, Any]) -> Path:
-    file = inside(manifest.parent, entry["data_file_path"], manifest)
+    file = file_in(manifest.parent, entry["data_file_path"], manifest)
     if checksum := entry.get("checksum"):
         with file.open("rb") as content:
             if checksum != f"sha256:{hashlib.file_digest(content, 'sha256').hexdigest()}":
@@ -77,7 +77,7 @@ def _pulses(manifest: Path, entry: dict[str, Any]) -> list[Any]:
 
 def read(path: Path, options: ReadOptions) -> Recording:
     folder = path if path.is_dir() else path.parent
-    manifest = inside(folder, "manifest.json", path)
+    manifest = file_in(folder, "manifest.json", path)
     entries = decoding.read_json(manifest)
     if "modules" in entries and "FSAMP" not in entries:
         listed = entries["modules"]
@@ -85,7 +85,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
         if not names:
             raise FileError(manifest, "This collection has no modules.", "Choose another folder.")
         name = choose_part(manifest, {str(each): "a module" for each in names}, options)
-        manifest = inside(folder, f"{name}/manifest.json", manifest)
+        manifest = file_in(folder, f"{name}/manifest.json", manifest)
         entries = decoding.read_json(manifest)
     version = str(entries.get("_metadata", {}).get("data_structure_version", "1"))
     if version.partition(".")[0] != "1":

@@ -13,7 +13,7 @@ from napari_hdsemg.io.formats.otb import pipe
 from napari_hdsemg.io.options import ReadOptions, voltage_unit
 from napari_hdsemg.io.signals.build import build_recording
 from napari_hdsemg.io.signals.names import hint_of
-from napari_hdsemg.io.signals.signal import GridLabel, Signal
+from napari_hdsemg.io.signals.signal import FileSignal, GridLabel
 from napari_hdsemg.model.arrays import Floats, Samples
 from napari_hdsemg.model.grid import Grid
 from napari_hdsemg.model.recording import Recording, UnitNote
@@ -70,7 +70,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
     grid_of = dict(zip(emg_labels, _grid_labels(emg_labels, is_from_pipe, notes), strict=True))
     emg_unit, signals = matlab.text(variables.get("Unit")), []
     for label, name in zip(labels, assemble.numbered([label.name for label in labels]), strict=True):
-        signal = Signal(name=name, unit=label.unit, source=data, row=label.column)
+        signal = FileSignal(name=name, unit=label.unit, source=data, row=label.column)
         if label.kind == "emg":
             signal = replace(signal, unit=label.unit or emg_unit, stated="emg", grid=grid_of[label])
         elif label.kind == "auxiliary" or emg_labels:

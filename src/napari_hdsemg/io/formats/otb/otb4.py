@@ -13,7 +13,7 @@ from napari_hdsemg.io.containers.matrix import Matrix, first_columns
 from napari_hdsemg.io.formats.otb.archive import check_end, stream
 from napari_hdsemg.io.options import MICROVOLTS_PER, ReadOptions, choose_part, voltage_unit
 from napari_hdsemg.io.signals.build import build_recording
-from napari_hdsemg.io.signals.signal import Signal, values_of
+from napari_hdsemg.io.signals.signal import FileSignal, values_of
 from napari_hdsemg.model.grid import NO_ELECTRODE, Grid
 from napari_hdsemg.model.recording import Recording
 
@@ -87,13 +87,13 @@ def _streams(
     return streams
 
 
-def _signals(track: _Track, data: Matrix) -> list[Signal]:
+def _signals(track: _Track, data: Matrix) -> list[FileSignal]:
     unit, scale = track.text("UnitOfMeasurement"), track.volts_per_count
     if track.is_emg:
         unit, scale = "uV", scale * MICROVOLTS_PER["V" if track.is_counts else voltage_unit(unit) or "V"]
     elif track.is_counts:
         scale *= track.number("UnitOfMeasurementFactor", 1)
-    signal = Signal(
+    signal = FileSignal(
         name=track.name,
         unit=unit,
         source=data,
@@ -105,7 +105,7 @@ def _signals(track: _Track, data: Matrix) -> list[Signal]:
     return [replace(signal, row=track.first + row) for row in range(track.n_channels)]
 
 
-def _without_flat_copies(signals: list[Signal]) -> list[Signal]:
+def _without_flat_copies(signals: list[FileSignal]) -> list[FileSignal]:
     """Force and target can be listed twice, with one copy flat."""
     paths = [signal for signal in signals if not signal.grid and "path" in signal.name.casefold()]
     moving = [

@@ -13,14 +13,14 @@ from napari_hdsemg.io.formats.otb.archive import check_end, device_name, stream
 from napari_hdsemg.io.options import ReadOptions, choose_part
 from napari_hdsemg.io.signals.build import build_recording
 from napari_hdsemg.io.signals.names import hint_of
-from napari_hdsemg.io.signals.signal import Signal
+from napari_hdsemg.io.signals.signal import FileSignal
 from napari_hdsemg.model.recording import Recording
 
 _CONTROL_ADAPTERS = ("AdapterControl", "AdapterQuaternions")
 _SMALLEST_ARRAY = 8
 
 
-class _Channel(NamedTuple):
+class _OtbChannel(NamedTuple):
     column: int
     kind: str  # "emg", "auxiliary" or "control"
     name: str
@@ -44,7 +44,7 @@ def _range_and_gain(device: str, adapter: str, bits: int) -> tuple[float, float]
     return 4.8, 256.0 if bits == 16 else 1.0
 
 
-def _channels(path: Path, header: Element, bits: int, notes: list[str]) -> Iterator[_Channel]:
+def _channels(path: Path, header: Element, bits: int, notes: list[str]) -> Iterator[_OtbChannel]:
     device = device_name(header.get("Name"))
     for adapter in header.iter("Adapter"):
         adapter_id, members = adapter.get("ID", ""), list(adapter.iter("Channel"))
@@ -70,7 +70,7 @@ def _channels(path: Path, header: Element, bits: int, notes: list[str]) -> Itera
             muscle, side = (channel.get(key, "").strip() for key in ("Muscle", "Side"))
             if muscle.casefold() not in ("", "not defined") and side.casefold() in ("left", "right"):
                 muscle = f"{muscle} ({side.lower()})"
-            yield _Channel(
+            yield _OtbChannel(
                 column=int(first + header_number(path, channel.get("Index"), "Index")),
                 kind=kind,
                 name=name,
@@ -83,7 +83,7 @@ def _channels(path: Path, header: Element, bits: int, notes: list[str]) -> Itera
             )
 
 
-def _feedback(archive: Archive, n_samples: int, rate: float, notes: list[str]) -> Iterator[Signal]:
+def _feedback(archive: Archive, n_samples: int, rate: float, notes: list[str]) -> Iterator[FileSignal]:
     """The derived channels: force, target and others, already in physical units."""
     for name, member in sorted(archive.members.items()):
         if not name.endswith(".sip"):
@@ -95,7 +95,7 @@ def _feedback(archive: Archive, n_samples: int, rate: float, notes: list[str]) -
         values = archive.matrix(name, (1, min(member.size // 8, n_samples)), "<f8")
         if values.size < n_samples:
             notes.append(f"'{label}' ends after {values.size / rate:.6g} s, before the EMG does.")
-        yield Signal(name=label, unit=unit.replace("%(MVC)", "% MVC"), source=values, stated="auxiliary")
+        yield FileSignal(name=label, unit=unit.replace("%(MVC)", "% MVC"), source=values, stated="auxiliary")
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
@@ -131,7 +131,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
     names = assemble.numbered([channel.name or "Auxiliary" for channel in channels], grid_names)
     emg, others = [], []
     for label, channel in zip(names, channels, strict=True):
-        signal = Signal(name=label, source=data, row=channel.column, scale=channel.volts_per_count)
+        signal = FileSignal(name=label, source=data, row=channel.column, scale=channel.volts_per_count)
         if channel.kind == "emg":
             grid = channel.name, channel.muscle, channel.socket
             emg.append(replace(signal, unit="uV", scale=1e6 * signal.scale, stated="emg", grid=grid))

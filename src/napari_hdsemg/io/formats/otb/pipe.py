@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from napari_hdsemg.io.containers.limits import inside
+from napari_hdsemg.io.containers.limits import file_in
 from napari_hdsemg.io.containers.text.decoding import read_json
 from napari_hdsemg.model.errors import FileError
 from napari_hdsemg.model.recording import Recording
@@ -54,7 +54,7 @@ def with_selection(recording: Recording, path: Path) -> Recording:
         if b"total_channels_summary" not in file.read(2**20):
             return recording
     try:
-        listed = read_json(inside(path.parent, beside.name, path))["total_channels_summary"]
+        listed = read_json(file_in(path.parent, beside.name, path))["total_channels_summary"]
         is_selected = {int(each["channel_index"]): bool(each["selected"]) for each in listed}
     except (FileError, KeyError, TypeError, ValueError):
         is_selected = {}
