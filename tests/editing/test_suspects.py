@@ -109,3 +109,36 @@ def test_the_queue_ends_and_keeps_to_what_the_user_decided(made):
     assert queue.unskip() == first
     assert queue.pending(recording) == [first]
     assert not queue.pending(apply_edit(recording, edits.MarkReviewed(first.unit_id)))
+
+
+def test_one_potential_is_offered_to_its_best_claimant_and_goes_to_one_unit(simulated):
+    own = simulated.units[0].discharges
+    lost = int(own[25])
+    # A smaller unit of the same shape, 9 samples earlier, that is due but silent at the lost discharge.
+    beats = np.arange(lost % 230 + 230, simulated.n_samples - 230, 230)
+    beats = beats[beats != lost]
+    potential = np.mean([simulated.emg[:, each - 40 : each + 40] for each in own[1:-1]], axis=0)
+    potential = 0.6 * potential + 0.4 * np.roll(potential, 1, axis=0)
+    emg = simulated.emg.copy()
+    for beat in beats:
+        emg[:, beat - 40 : beat + 40] += potential
+    train = np.random.default_rng(0).normal(0, 0.08, simulated.n_samples) ** 2
+    train[beats - 9], train[lost - 9] = 1, 3
+    first, *others = simulated.units
+    units = [replace(first, discharges=np.delete(own, 25)), *others]
+    recording = replace(simulated, emg=emg).with_units(
+        [MotorUnit(id=9, discharges=beats - 9, pulse_train=train), *units]
+    )
+
+    def claims(recording):
+        return [each for each in queue.pending(recording) if {lost, lost - 9} & set(each.coming)]
+
+    queue = SuspectQueue()
+    (better,) = claims(recording)
+    assert better.unit_id == 0
+    assert not claims(apply_edit(recording, better.fix))
+    queue.skip(better)
+    (weaker,) = claims(recording)
+    assert weaker.unit_id == 9
+    queue.unskip()
+    assert not claims(apply_edit(recording, weaker.fix))

@@ -22,6 +22,7 @@ from napari_hdsemg.trains.matching import duplicate_groups
 
 _FEWEST = 5  # discharges, for a potential to compare with
 _N_RIVALS = 3
+_MISTAKEN = 0.4  # of a unit's height, from which its filter may take another's potential for its own
 _CLOSER = 0.9  # of the other's squared error
 _SAME_INSTANT = 4  # working samples
 _N_SHOWN, _SHOWN_REACH = 4, 20  # mixes of channels; working samples each way
@@ -75,13 +76,22 @@ class Fitted:
         }
         self._likeness: dict[tuple[int, int], float] = {}
         self._rivals: dict[int, dict[int, float]] = {}  # with what to add to a unit's times to get theirs
+        self._confusable: dict[int, dict[int, float]] = {}
         if self.components:
             self._find_rivals()
 
     def _find_rivals(self) -> None:
         ids = list(self.components)
         likeness, answers = compared(self.components.values())
+        sizes = np.sqrt([each.potential.energy for each in self.components.values()])
+        ratios = sizes[:, None] / sizes
+        is_confusable = likeness * np.maximum(ratios, ratios.T) > _MISTAKEN
         for this, unit_id in enumerate(ids):
+            self._confusable[unit_id] = {
+                ids[other]: peak_of(answers[this, :, other])
+                for other in np.flatnonzero(is_confusable[this])
+                if other != this
+            }
             others = [each for each in np.argsort(-likeness[this]) if each != this][:_N_RIVALS]
             self._rivals[unit_id] = {ids[other]: peak_of(answers[this, :, other]) for other in others}
             self._likeness |= {(unit_id, ids[other]): likeness[this, other] for other in others}
@@ -93,11 +103,18 @@ class Fitted:
             if self._likeness[unit_id, each] > ALIKE
         ]
 
+    def confusable(self, unit_id: int) -> list[Rival]:
+        """The units with which it could contend for one potential. A large one need not be very like it."""
+        return [self._lagging(unit_id, other, lag) for other, lag in self._confusable[unit_id].items()]
+
     def samples(self, component: Component, times: Floats) -> Samples:
         return np.rint((times - component.lag + self._origin) * self._step).astype(np.int64)
 
     def _rival(self, unit_id: int, rival_id: int) -> Rival:
-        lag = self._rivals[unit_id][rival_id] + self.components[unit_id].lag - self.components[rival_id].lag
+        return self._lagging(unit_id, rival_id, self._rivals[unit_id][rival_id])
+
+    def _lagging(self, unit_id: int, rival_id: int, lag: float) -> Rival:
+        lag += self.components[unit_id].lag - self.components[rival_id].lag
         return Rival(rival_id, round(lag * self._step))
 
     def rival_odds(self, unit_id: int) -> dict[Rival, Floats]:

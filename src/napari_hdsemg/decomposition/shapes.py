@@ -36,6 +36,7 @@ class Shapes:
     second: set[int] = field(default_factory=set)  # form a second train with a shape of its own
     found: set[int] = field(default_factory=set)  # runs that it lacks, and that a fresh detection finds
     alike: set[Rival] = field(default_factory=set)  # the units that it could be a piece of
+    confusable: dict[int, int] = field(default_factory=dict)  # the lag to each unit that it can be taken for
 
 
 def _among(unit: MotorUnit, samples: Samples, sampling_rate: float) -> list[int]:
@@ -78,6 +79,7 @@ def _read_off(fitted: Fitted, units: dict[int, MotorUnit], found: dict[int, Shap
         lowest = min(_ABSENT * usual, usual - _ABSENT_Z * SD_PER_MAD * np.median(np.abs(heights - usual)))
         found[unit_id].unlike.update(own(unit_id, samples[heights < lowest]))
         found[unit_id].alike.update(fitted.alike(unit_id))
+        found[unit_id].confusable.update(fitted.confusable(unit_id))
         odds = fitted.rival_odds(unit_id)
         best = np.max([np.full(len(samples), _SURE_ODDS), *odds.values()], axis=0)
         for rival, each in odds.items():

@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_hdsemg.decomposition.shapes import Shapes, shapes_of
 from napari_hdsemg.editing.apply import lacking_emg
+from napari_hdsemg.editing.claims import Claims
 from napari_hdsemg.editing.filters import in_the_signal, tally
 from napari_hdsemg.editing.suspects import Suspect, stretch_of, suspects_of, worst_first
 from napari_hdsemg.model.progress import Progress, no_progress, part_of
@@ -105,14 +106,23 @@ class SuspectQueue:
     def pending(self, recording: Recording, *, progress: Progress | None = None) -> list[Suspect]:
         """The suspects of all units that are neither flagged nor reviewed, the worst first.
 
-        Those that hardly matter to a unit's numbers are left out.
+        Those that hardly matter to a unit's numbers are left out. Where two units claim one potential,
+        the weaker claim comes up only if the better is skipped.
         """
-        suspects = [
+        found, claims = self._of(recording, _unchecked(recording), progress or no_progress)
+        found = [
             suspect
-            for suspect in self._of(recording, _unchecked(recording), progress or no_progress)
-            if _is_worth_a_look(suspect, recording.unit(suspect.unit_id))
-            and not any(_is_same(suspect, each, recording.sampling_rate) for each in self._skipped)
+            for suspect in found
+            if not any(_is_same(suspect, each, recording.sampling_rate) for each in self._skipped)
         ]
+        fixes = [each for each in found if each.fix]
+        suspects = list(
+            dict.fromkeys(
+                claims.best(each, fixes) if each.fix else each
+                for each in found
+                if _is_worth_a_look(each, recording.unit(each.unit_id))
+            )
+        )
         # Giving a unit up is the last resort, and spares the user its many lesser places.
         mendable = {each.unit_id for each in suspects if each.fix and each.kind != "unit"}
         faint = {each.unit_id for each in suspects if each.kind == "unit"}
@@ -141,24 +151,27 @@ class SuspectQueue:
             self._shapes[grid_index] = fit, shapes_of(recording, fit.units, progress) if fit.units else {}
         return self._shapes[grid_index][1]
 
-    def _of(self, recording: Recording, units: Sequence[MotorUnit], progress: Progress) -> list[Suspect]:
+    def _of(
+        self, recording: Recording, units: Sequence[MotorUnit], progress: Progress
+    ) -> tuple[list[Suspect], Claims]:
         grids = sorted({unit.grid_index for unit in units if not lacking_emg(recording, unit)})
         shapes: dict[int, Shapes] = {}
         for index, grid_index in enumerate(grids):
             share = part_of(progress, 0.9 * index / len(grids), 0.9 * (index + 1) / len(grids))
             shapes |= self._shapes_on(recording, grid_index, share)
-        settled, found = _settled_by_hand(recording), []
+        settled, claims, found = _settled_by_hand(recording), Claims(recording, shapes), []
         in_use = {unit.id: unit for unit in recording.units if not unit.flagged}
         for index, unit in enumerate(units):
             progress(0.9 + 0.1 * index / len(units), "Looking for suspects")
             own = shapes.get(unit.id) or Shapes()
             others = [in_use.get(each.unit_id) for each in sorted({*own.alike, *own.rivals.values()})]
-            basis = unit, own, others, settled.get(unit.id, []), recording.force, recording.mvc
+            decided = [*settled.get(unit.id, ()), *claims.taken_from(unit.id).tolist()]
+            basis = unit, own, others, decided, recording.force, recording.mvc
             known = self._found.get(unit.id)
             if known is None or known[0] != basis:
-                known = self._found[unit.id] = basis, suspects_of(recording, unit, own, basis[3])
+                known = self._found[unit.id] = basis, suspects_of(recording, unit, own, decided)
             found += known[1]
-        return worst_first(found)
+        return worst_first([each for each in found if not claims.is_taken(each)]), claims
 
 
 def find_suspects(recording: Recording, unit_id: int) -> list[Suspect]:
@@ -177,4 +190,4 @@ def find_suspects(recording: Recording, unit_id: int) -> list[Suspect]:
         The worst first. Each has a ``sample``, a ``reason``, and a ``fix`` for ``apply_edit``, which is None
         where the signal shows nothing to propose.
     """
-    return SuspectQueue()._of(recording, [recording.unit(unit_id)], no_progress)
+    return SuspectQueue()._of(recording, [recording.unit(unit_id)], no_progress)[0]

@@ -301,7 +301,7 @@ def worst_first(suspects: Sequence[Suspect]) -> list[Suspect]:
 def suspects_of(
     recording: Recording, unit: MotorUnit, shapes: Shapes, settled: Sequence[int] = ()
 ) -> list[Suspect]:
-    """The worst first. ``settled`` are the samples at which the user has added or deleted by hand."""
+    """The worst first. ``settled`` are the samples on which the user has decided."""
     if unit.n_discharges < _FEWEST_DISCHARGES:
         return []
     examination = _Examination(recording, unit, shapes, settled)

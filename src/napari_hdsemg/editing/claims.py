@@ -1,0 +1,78 @@
+"""One potential goes to at most one unit, though it may raise a peak in the pulse trains of several."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from napari_hdsemg.decomposition.shapes import Shapes
+from napari_hdsemg.editing.discharges import ReplaceDischarges, heights_at
+from napari_hdsemg.editing.merge_split import GiveDischarges
+from napari_hdsemg.editing.suspects import Suspect
+from napari_hdsemg.model.arrays import Samples
+from napari_hdsemg.model.recording import Recording
+from napari_hdsemg.trains.matching import distance_to_nearest
+
+_SAME_POTENTIAL_S = 0.002
+_NONE: Samples = np.empty(0, dtype=np.int64)
+
+
+def _claim(suspect: Suspect) -> tuple[int, Samples]:
+    """The unit that a fix would give discharges to, and their samples there."""
+    if isinstance(fix := suspect.fix, GiveDischarges):
+        return fix.other_id, np.add(fix.samples, fix.lag or 0)
+    return suspect.unit_id, _NONE if suspect.kind == "piece" else np.array(suspect.coming, dtype=np.int64)
+
+
+class Claims:
+    def __init__(self, recording: Recording, shapes: Mapping[int, Shapes]) -> None:
+        self._recording, self._slack = recording, _SAME_POTENTIAL_S * recording.sampling_rate
+        self._lags = {unit_id: each.confusable for unit_id, each in shapes.items()}
+        added: dict[int, list[Samples]] = {}
+        for change in recording.history.done:
+            for each in change.difference.changed:
+                added.setdefault(each.unit_id, []).append(each.removed)  # a change leads back
+        self._granted = {
+            unit.id: np.intersect1d(np.concatenate(added[unit.id]), unit.discharges)
+            for unit in recording.units
+            if unit.id in added and not unit.flagged
+        }
+
+    def taken_from(self, unit_id: int) -> Samples:
+        """Where edits have given a potential to another unit, which this one's pulse train cannot know."""
+        lags = self._lags.get(unit_id, {})
+        theirs = [self._granted[other] - lag for other, lag in lags.items() if other in self._granted]
+        samples = np.sort(np.concatenate([_NONE, *theirs]))
+        return samples[distance_to_nearest(samples, self._recording.unit(unit_id).discharges) > self._slack]
+
+    def is_taken(self, suspect: Suspect) -> bool:
+        unit_id, samples = _claim(suspect)
+        if not len(samples):
+            return False
+        return bool((distance_to_nearest(samples, self.taken_from(unit_id)) <= self._slack).all())
+
+    def _misfit(self, suspect: Suspect, other: Suspect) -> float | None:
+        """How far from a usual discharge's height it sees the potential that both claim, if there is one."""
+        (unit_id, samples), (other_id, theirs) = _claim(suspect), _claim(other)
+        if (lag := self._lags.get(unit_id, {}).get(other_id)) is None:
+            return None
+        if not len(both := samples[distance_to_nearest(samples + lag, theirs) <= self._slack]):
+            return None
+        fix, unit = suspect.fix, self._recording.unit(unit_id)
+        if isinstance(fix, GiveDischarges) or (isinstance(fix, ReplaceDischarges) and fix.relearn):
+            return 0.0  # found by its waveform, where the pulse train is blind
+        heights = np.maximum(heights_at(unit, both), 1e-6)
+        return float(np.abs(np.log(heights / np.median(heights_at(unit, unit.discharges)))).mean())
+
+    def best(self, suspect: Suspect, rivals: Sequence[Suspect]) -> Suspect:
+        """The suspect itself, unless one of the others has a better claim to a potential that it wants."""
+        better = [
+            (theirs, rival.unit_id, index)
+            for index, rival in enumerate(rivals)
+            if (own := self._misfit(suspect, rival)) is not None
+            and (theirs := self._misfit(rival, suspect)) is not None
+            and (theirs, rival.unit_id) < (own, suspect.unit_id)
+        ]
+        if not better:
+            return suspect
+        index = min(better)[2]
+        return self.best(rivals[index], [*rivals[:index], *rivals[index + 1 :]])
