@@ -100,3 +100,13 @@ def test_update_all_filters_leaves_flagged_units_alone(simulated, settings):
 def test_the_colour_of_a_change_in_sil():
     changes = (-0.041, 0.86 - 0.9, -0.021, 0.88 - 0.9, -0.001, 0, 0.1)
     assert list(map(sil_verdict, changes)) == ["red", "orange", "orange", "blue", "blue", "green", "green"]
+
+
+def test_an_update_that_moves_an_end_takes_the_review_off(simulated):
+    first, second, *others = simulated.units
+    spoilt = [
+        replace(first, discharges=first.discharges[5:], reviewed=True),
+        replace(second, discharges=np.delete(second.discharges, 20), reviewed=True),
+    ]
+    updated = apply_edit(simulated.with_units([*spoilt, *others]), edits.UpdateAllFilters())
+    assert [unit.reviewed for unit in updated.units[:2]] == [False, True]

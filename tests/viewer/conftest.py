@@ -26,6 +26,13 @@ def small_recording():
 
 
 @pytest.fixture(scope="session")
+def unsure_recording(small_recording):
+    """Unit 0 stops short of two tall peaks, so that its end is in doubt."""
+    first, *others = small_recording.units
+    return small_recording.with_units([replace(first, discharges=first.discharges[:-2]), *others])
+
+
+@pytest.fixture(scope="session")
 def driver(qapp):
 
     from tests.viewer.driver import Driver

@@ -49,9 +49,20 @@ def tally(before: Sequence[MotorUnit], after: Sequence[MotorUnit], sampling_rate
     return n_added, n_deleted
 
 
+def _unreviewed_if_ends_moved(old: MotorUnit, new: MotorUnit, sampling_rate: float) -> MotorUnit:
+    """A review vouches for the ends that the user saw, and not for those that a filter finds later."""
+    if not (new.reviewed and old.n_discharges and new.n_discharges):
+        return new
+    moved = np.abs(new.discharges[[0, -1]] - old.discharges[[0, -1]]).max()
+    return replace(new, reviewed=False) if moved > n_samples_in(SAME_DISCHARGE_S, sampling_rate) else new
+
+
 def tallied(recording: Recording, label: str, changed: Sequence[MotorUnit]) -> Outcome:
-    units = replacing(recording, changed)
-    n_added, n_deleted = tally(recording.units, units, recording.sampling_rate)
+    rate = recording.sampling_rate
+    units = replacing(
+        recording, (_unreviewed_if_ends_moved(recording.unit(new.id), new, rate) for new in changed)
+    )
+    n_added, n_deleted = tally(recording.units, units, rate)
     return Outcome(f"{label} ({n_added} added, {n_deleted} deleted)", units)
 
 

@@ -348,3 +348,16 @@ def test_a_journal_that_cannot_be_written_is_reported_and_the_edit_stands(
     window.key("F")
     assert window.session.unit.flagged
     assert "not safe from a crash" in editor.message
+
+
+def test_an_unsure_end_is_shown_before_a_review_settles_it(window, unsure_recording):
+    window.session.load(unsure_recording)
+    editor = window.workspace.go_to("edit")
+    window.session.window = (0.0, 1.5)
+    window.settle()
+    window.key("V")
+    start_s, stop_s = window.session.window
+    assert start_s < editor.unit.discharges[-1] / RATE < stop_s
+    assert "press V again" in editor.message and not editor.unit.reviewed
+    window.key("V")
+    assert window.session.recording.unit(0).reviewed

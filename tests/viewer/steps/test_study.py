@@ -7,7 +7,7 @@ from time import monotonic, sleep
 import pytest
 from qtpy.QtCore import QCoreApplication, QEvent
 
-from napari_hdsemg import read, write
+from napari_hdsemg import read, unit_table, write
 from napari_hdsemg.model.history import with_edit
 from napari_hdsemg.model.step import Step
 from napari_hdsemg.preprocessing.line_noise.step import LineNoiseSettings
@@ -79,6 +79,8 @@ def test_from_a_batch_through_the_review_and_back_tomorrow(window, study, tmp_pa
 
     window.press("Next to review")
     assert (session.recording.source, window.workspace.front().step) == (results / "a.h5", "edit")
+    for _ in range(3):
+        window.key("V")
     window.press("Study")
     window.press("Reviewed, next")
     assert all(unit.reviewed for unit in read(results / "a.h5").units)
@@ -101,6 +103,21 @@ def test_from_a_batch_through_the_review_and_back_tomorrow(window, study, tmp_pa
     window.press("Continue")
     place = session.recording.source, window.workspace.front().step, session.unit_id, session.window
     assert place == (results / "b_edited.h5", "edit", 2, (1.0, 2.5))
+
+
+def test_finishing_a_file_settles_no_end_unseen(window, study, unsure_recording, tmp_path):
+    write(unsure_recording, tmp_path / "raw" / "a.h5", overwrite=True)
+    run_batch(window, study)
+    window.press("Next to review")
+    for answer, name in (("Check them", "a.h5"), ("Leave them in doubt", "b.h5")):
+        window.press("Study")
+        window.answers.append(answer)
+        window.press("Reviewed, next")
+        assert (window.session.recording.name, window.workspace.front().step) == (name, "edit")
+    saved = read(tmp_path / "raw" / "hdsemg_results" / "a.h5")
+    assert (saved.unit(0).reviewed, saved.unit(2).reviewed) == (False, True)
+    assert unit_table(saved)["end_verdict"][0] == "unsure"
+    assert states(study)[0] == "in review"
 
 
 def test_a_batch_goes_on_while_files_are_opened_and_can_be_stopped(window, study, gate):

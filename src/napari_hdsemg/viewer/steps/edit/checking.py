@@ -70,10 +70,26 @@ class Checking:
 
     def review(self) -> None:
         """In the queue, the next is the next suspect; otherwise the next unit."""
+        if self._show_unseen_end():
+            return
         if self._editor.display.proposed is None:
             self._actions.review()
         else:
             self._make(edits.MarkReviewed(self._editor.unit.id))
+
+    def _show_unseen_end(self) -> bool:
+        """A review makes an unsure end count as sure, so the user must have had that end before them."""
+        editor, unit = self._editor, self._editor.unit
+        for doubt in sureness_of(editor.recording, unit).doubts:
+            if doubt.kind not in ("start", "end") or not doubt.n_errors:
+                continue
+            end = int(unit.discharges[0 if doubt.kind == "start" else -1])
+            if (unit.id, end) not in editor.display.seen_ends:
+                editor.show_unit()
+                editor.centre_on(end / editor.recording.sampling_rate, 2 * _MARGIN_S)
+                editor.say(f"Unit {unit.id} {doubt.reason}. If this end is right, press V again.", "warning")
+                return True
+        return False
 
     def flag(self) -> None:
         if self._editor.display.proposed is None:

@@ -59,6 +59,7 @@ class UnitDisplay:
     sils: WindowedSil = field(default_factory=WindowedSil)
     compared: int | None = None  # the sample whose waveform is on show
     waveforms: Waveforms | str | None = None
+    seen_ends: set[tuple[int, int]] = field(default_factory=set)  # by unit id and sample
 
     @property
     def proposed_rival(self) -> int | None:
@@ -66,6 +67,10 @@ class UnitDisplay:
         if isinstance(fix, edits.GiveDischarges):
             return fix.other_id
         return fix.unit_id if isinstance(fix, edits.Merge) else None
+
+    def note_seen(self, unit: MotorUnit, start: int, stop: int) -> None:
+        ends = [*unit.discharges[:1].tolist(), *unit.discharges[-1:].tolist()]
+        self.seen_ends.update((unit.id, end) for end in ends if start <= end < stop)
 
     def close_look(self) -> None:
         self.proposed = self.compared = None

@@ -128,7 +128,7 @@ class EditWidget(Editor):
                 self._flag,
                 button(
                     "Reviewed, next [V]",
-                    "Mark this unit as reviewed, and go to the next that is not",
+                    "Mark this unit as reviewed, and go to the next. An unsure end is shown first",
                     self.checking.review,
                 ),
             ),
@@ -319,6 +319,7 @@ class EditWidget(Editor):
         if self.pages.current == ALL_UNITS:
             return all_units_scene(self.recording, view, unit.id)
         display.suspects = [each for each in self.background.pending or () if each.unit_id == unit.id]
+        display.note_seen(unit, *view.samples(self.recording.sampling_rate, self.recording.n_samples))
         display.potential = self.background.potential(unit)
         display.waveforms = (
             None

@@ -7,9 +7,11 @@ from pathlib import Path
 from qtpy.QtCore import QTimer, QUrl
 from qtpy.QtGui import QDesktopServices
 
+from napari_hdsemg.analysis.sureness import sureness_of
+from napari_hdsemg.editing.apply import replacing
 from napari_hdsemg.model.errors import Cancelled, FileError, HdsemgError
 from napari_hdsemg.model.history import with_edit
-from napari_hdsemg.model.wording import counted
+from napari_hdsemg.model.wording import counted, listed
 from napari_hdsemg.study import review
 from napari_hdsemg.study.batch import BatchResult, run_batch
 from napari_hdsemg.study.folder import Study, StudyFile, saved_study
@@ -17,6 +19,7 @@ from napari_hdsemg.viewer.canvas.marks import Pointer, Scene, View
 from napari_hdsemg.viewer.controls import dialogs
 from napari_hdsemg.viewer.controls.parts import Note, column, plain_tooltip, row
 from napari_hdsemg.viewer.controls.table import Table
+from napari_hdsemg.viewer.controls.tasks import run_and_wait
 from napari_hdsemg.viewer.steps.base import StepWidget
 from napari_hdsemg.viewer.steps.order import WORKFLOW
 from napari_hdsemg.viewer.steps.study.batch import BatchRunner
@@ -60,7 +63,7 @@ class StudyWidget(StepWidget):
         )
         self._reviewed = self.button(
             "Reviewed, next",
-            "Mark every unit of the open file as reviewed, save it in the study, and open the next",
+            "Mark the open file's units that have no doubts as reviewed, save it, and open the next",
             self._finish_file,
         )
         self._next = self.button("Next to review", "Open the next file that needs review", self._open_next)
@@ -225,8 +228,30 @@ class StudyWidget(StepWidget):
         file, recording = self._current(), self.recording
         if file is None or self.study is None:
             return
-        units = [unit if unit.flagged else replace(unit, reviewed=True) for unit in recording.units]
-        self.session.update(with_edit(recording, "Mark all units as reviewed", units))
+        # A review settles a unit's doubts, so only a look at that unit may mark it.
+        unchecked = [unit for unit in recording.units if not (unit.flagged or unit.reviewed)]
+        doubtful = run_and_wait(
+            lambda: [
+                unit
+                for unit in unchecked
+                if any(each.n_errors for each in sureness_of(recording, unit).doubts)
+            ]
+        )
+        if doubtful:
+            answer = dialogs.ask(
+                self.native,
+                f"Nobody has checked the doubts about {listed(doubtful)}.",
+                ("Check them", "Leave them in doubt", "Cancel"),
+                "Their ends stay unsure, and the file stays in review, until you press V on them in Edit.",
+            )
+            if answer == "Check them":
+                self.workspace.go_to("edit", doubtful[0].id)
+            if answer != "Leave them in doubt":
+                return
+        units = replacing(
+            recording, [replace(unit, reviewed=True) for unit in unchecked if unit not in doubtful]
+        )
+        self.session.update(with_edit(recording, "Mark the units without doubts as reviewed", units))
         self.study.save()
         # Where the study holds other work on this recording, the user says where this goes.
         follows_on = self.session.save_in_place and recording.source == file.latest
