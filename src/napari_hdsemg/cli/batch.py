@@ -1,16 +1,10 @@
 """``napari-hdsemg batch``: every step over a folder of recordings."""
 
 import argparse
-import sys
 from pathlib import Path
 
-from napari_hdsemg.cli.inputs import (
-    add_force_flags,
-    add_overwrite_flag,
-    add_read_flags,
-    force_arguments,
-    read_arguments,
-)
+from napari_hdsemg.cli.console import print_notes, print_table, print_written, progress_bar
+from napari_hdsemg.cli.flags import add_input_flags, add_output_flags, force_arguments, read_arguments
 from napari_hdsemg.io.saving.run import current_run
 
 
@@ -19,17 +13,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "Run it again to resume, or to take in new recordings. Edited results are never overwritten."
     )
     parser.add_argument("folder", metavar="FOLDER", type=Path, help="The recordings; subfolders are included")
-    parser.add_argument(
-        "-o", "--output", metavar="DIR", type=Path, required=True, help="Where the results go"
-    )
+    add_output_flags(parser, "DIR", "Where the results go")
     parser.add_argument("--recipe", metavar="FILE", type=Path, help="The settings, as a TOML file")
     where = parser.add_mutually_exclusive_group()
-    where.add_argument(
-        "--workers",
-        metavar="N",
-        type=int,
-        help="How many recordings to work on at once (default: as cores and memory allow)",
-    )
+    workers = "How many recordings to work on at once (default: as cores and memory allow)"
+    where.add_argument("--workers", metavar="N", type=int, help=workers)
     where.add_argument("--scheduler", metavar="ADDRESS", help="Use the workers of this Dask scheduler")
     parser.add_argument(
         "--worker-path",
@@ -38,13 +26,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar=("HERE", "THERE"),
         help="A folder as this machine calls it, and as the scheduler's workers do",
     )
-    add_overwrite_flag(parser)
-    add_read_flags(parser)
-    add_force_flags(parser)
+    add_input_flags(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from napari_hdsemg.cli.console import print_notes, print_table, progress_bar
     from napari_hdsemg.study.batch import run_batch
     from napari_hdsemg.study.recipe import Recipe, read_recipe
 
@@ -73,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
     )
     print_notes(f"{file.name}: {file.message}" for file in result.files if file.result and file.message)
     print_notes(f"{name} was passed over: {why}" for name, why in result.passed_over.items())
-    for file in result.failed:
-        print(f"Error: {file.name}: {file.message}", file=sys.stderr)
-    print(f"{result.summary}\nWrote {result.table}\nWrote {result.report}")
+    print_notes((f"{file.name}: {file.message}" for file in result.failed), "Error")
+    print(result.summary)
+    print_written([result.table, result.report])
     return 1 if result.failed else 0

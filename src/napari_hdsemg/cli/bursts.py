@@ -5,15 +5,17 @@ from pathlib import Path
 
 from napari_hdsemg.bursts.cutting import EpochSettings, cut_epochs
 from napari_hdsemg.bursts.settings import BurstSettings
-from napari_hdsemg.cli.flags import add_settings, flag_of, settings_from
-from napari_hdsemg.cli.inputs import (
-    add_force_flags,
-    add_overwrite_flag,
-    add_read_flags,
+from napari_hdsemg.cli.console import print_notes, print_table, print_written, progress_bar
+from napari_hdsemg.cli.flags import (
+    add_input_flags,
+    add_output_flags,
+    add_settings,
+    flag_of,
     force_arguments,
     read_arguments,
-    read_input,
+    settings_from,
 )
+from napari_hdsemg.cli.inputs import read_input
 from napari_hdsemg.io.formats.epochs import is_epochs_file, read_epochs
 from napari_hdsemg.io.saving.guard import check_folder
 from napari_hdsemg.model.epochs import Epochs
@@ -23,9 +25,7 @@ from napari_hdsemg.model.errors import FileError, HdsemgError
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s FILE [--band LO HI | --scan] [--channel N | --all-channels] [-o DIR] [settings]"
     parser.add_argument("file", metavar="FILE", type=Path, help="MNE epochs (.fif), or a recording")
-    parser.add_argument(
-        "-o", "--output", metavar="DIR", type=Path, help="The folder to write to (default: that of FILE)"
-    )
+    add_output_flags(parser, "DIR", "The folder to write to (default: that of FILE)", required=False)
     channels = parser.add_mutually_exclusive_group()
     channels.add_argument(
         "--channel", metavar="N", type=int, help="From 0; for a rectified grid, the grid (default: 0)"
@@ -38,9 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add_settings(parser, EpochSettings, "cutting a recording into epochs")
     add_settings(parser, BurstSettings, "settings (with the defaults of the default preset)")
-    add_overwrite_flag(parser)
-    add_read_flags(parser)
-    add_force_flags(parser)
+    add_input_flags(parser)
 
 
 def _epochs(args: argparse.Namespace, channels: list[int] | None) -> Epochs:
@@ -48,7 +46,7 @@ def _epochs(args: argparse.Namespace, channels: list[int] | None) -> Epochs:
         settings = settings_from(args, EpochSettings)
         if settings.unit_ids is not None and settings.signal != "spike_train":
             raise HdsemgError("--unit-ids chooses the units of a spike train. Add --signal spike_train.")
-        return cut_epochs(read_input(args.file, args, lazy=True), settings, channels=channels)
+        return cut_epochs(read_input(args.file, args), settings, channels=channels)
     given = [name for name in EpochSettings.model_fields if name in args]
     given += [name for name, value in read_arguments(args).items() if value]
     if force_arguments(args):
@@ -71,7 +69,6 @@ def run(args: argparse.Namespace) -> None:
     from napari_hdsemg.bursts.gating import detect_bursts
     from napari_hdsemg.bursts.scan import scan_bursts
     from napari_hdsemg.bursts.verdicts import explain_epoch
-    from napari_hdsemg.cli.console import print_notes, print_table, progress_bar
     from napari_hdsemg.reports.bursts import write_burst_report
 
     print_notes(epochs.notes)
@@ -91,5 +88,4 @@ def run(args: argparse.Namespace) -> None:
         for epoch in result.rejection.query("not kept")["epoch"]:
             print(explain_epoch(result, epoch))
         print(f"{result}.")
-    for path in paths:
-        print(f"Wrote {path}")
+    print_written(paths)

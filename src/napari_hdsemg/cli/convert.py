@@ -3,14 +3,8 @@
 import argparse
 from pathlib import Path
 
-from napari_hdsemg.cli.inputs import (
-    add_force_flags,
-    add_format_flag,
-    add_read_flags,
-    read_input,
-    refuse_impossible_output,
-    write_output,
-)
+from napari_hdsemg.cli.flags import add_format_flag, add_input_flags, add_overwrite_flag
+from napari_hdsemg.cli.inputs import read_input, refuse_impossible_output, write_output
 from napari_hdsemg.io.registry import READERS
 
 
@@ -23,6 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="The file to write: .h5 (everything), .csv (discharges), .mat (MUedit), _edited.mat (MUedit, "
         "edited), .json (openhdemg) or .bdf (EMG-BIDS, as in DIR/sub-01_task-ramp_emg.bdf)",
     )
+    add_overwrite_flag(parser)
     add_format_flag(parser)
     parser.add_argument(
         "--discharges", type=Path, metavar="TABLE", help="Take the units from this discharge table"
@@ -32,14 +27,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="Write a unit that several grids have once for each, not once",
     )
-    add_read_flags(parser)
-    add_force_flags(parser)
+    add_input_flags(parser)
     readable = (f"{reader.label} ({', '.join(reader.extensions)})" for reader in READERS.values())
     parser.epilog = f"These can be read: {'; '.join(readable)}."
 
 
 def run(args: argparse.Namespace) -> None:
-    refuse_impossible_output(args.output, filter(None, (args.input, args.discharges)), args.format)
-    write_output(
-        read_input(args.input, args, lazy=True), args.output, args.format, keep_repeats=args.keep_repeats
-    )
+    refuse_impossible_output(args, args.input, args.discharges)
+    write_output(read_input(args.input, args), args, keep_repeats=args.keep_repeats)

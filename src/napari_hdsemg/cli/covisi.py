@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import argparse
-import sys
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from napari_hdsemg.analysis.covisi import CovisiSettings
-from napari_hdsemg.cli.flags import add_settings, settings_from
-from napari_hdsemg.cli.inputs import (
-    add_force_flags,
-    add_overwrite_flag,
-    add_read_flags,
-    expand_inputs,
-    read_input,
-    read_quietly,
+from napari_hdsemg.analysis.unit_files import (
+    compare_files,
+    judge_files,
+    load_edited,
+    load_files,
+    without_earlier_results,
 )
+from napari_hdsemg.cli.console import print_notes, print_table, print_written, progress_bar
+from napari_hdsemg.cli.flags import add_input_flags, add_output_flags, add_settings, settings_from
+from napari_hdsemg.cli.inputs import expand_inputs, read_input, read_quietly
 from napari_hdsemg.io.saving.guard import check_folder, check_output
+from napari_hdsemg.io.tables import write_csv
 from napari_hdsemg.model.errors import HdsemgError
 from napari_hdsemg.model.wording import counted
 
@@ -32,10 +33,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "files", metavar="FILE", nargs="+", type=Path, help="Files with units, or folders of them"
     )
-    parser.add_argument(
-        "-o", "--output", metavar="DIR", type=Path, required=True, help="The folder to write to"
-    )
-    add_settings(parser, CovisiSettings, "settings")
+    add_output_flags(parser, "DIR", "The folder to write to")
+    add_settings(parser, CovisiSettings)
     group = parser.add_argument_group("after editing")
     group.add_argument("--validate", action="store_true", help="Compare CoVISI before and after editing")
     group.add_argument(
@@ -49,9 +48,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--filter-failing", action="store_true", help="Write the files without the units that fail"
     )
-    add_overwrite_flag(parser)
-    add_read_flags(parser)
-    add_force_flags(parser)
+    add_input_flags(parser)
 
 
 def _require_one_sound(errors: list[str]) -> None:
@@ -63,16 +60,13 @@ def _require_one_sound(errors: list[str]) -> None:
 def _filter(
     args: argparse.Namespace, settings: CovisiSettings, paths: list[Path]
 ) -> tuple[pd.DataFrame, str, WriteLog]:
-    from napari_hdsemg.analysis.unit_files import judge_files, load_files
-    from napari_hdsemg.cli.console import progress_bar
     from napari_hdsemg.reports.covisi.filtering import filter_table
     from napari_hdsemg.study.covisi import write_filtered
 
-    judged = judge_files(load_files(paths, partial(read_input, args=args, lazy=True)), settings, {})
+    judged = judge_files(load_files(paths, partial(read_input, args=args)), settings, {})
     _require_one_sound([each.error for each in judged])
     with progress_bar() as progress:
-        quietly = partial(read_quietly, args=args, lazy=True)
-        log = write_filtered(judged, settings, args.output, quietly, progress)
+        log = write_filtered(judged, settings, args.output, partial(read_quietly, args=args), progress)
     table = filter_table(judged, settings)
     return table, f"Kept {(table['Status'] == 'Keep').sum()} of {counted(len(table), 'unit')}.", log
 
@@ -80,17 +74,16 @@ def _filter(
 def _validate(
     args: argparse.Namespace, settings: CovisiSettings, paths: list[Path]
 ) -> tuple[pd.DataFrame, str, WriteLog]:
-    from napari_hdsemg.analysis.unit_files import compare_files, load_edited
     from napari_hdsemg.editing.covisi_filter import recorded_threshold
     from napari_hdsemg.reports.covisi.validation import summarise, validation_table
     from napari_hdsemg.study.covisi import write_validated
 
-    files = load_edited(paths, args.original, partial(read_input, args=args, lazy=True))
+    files = load_edited(paths, args.original, partial(read_input, args=args))
     recorded = {recorded_threshold(file.trains) for file in files if file.trains}
     threshold = recorded.pop() if len(recorded) == 1 and "threshold" not in args else settings.threshold
     validated = compare_files(files, threshold)
     _require_one_sound([each.error for each in validated])
-    quietly = partial(read_quietly, args=args, lazy=True)
+    quietly = partial(read_quietly, args=args)
     log = write_validated(validated, threshold, args.output, args.filter_failing, quietly)
     table = validation_table(validated)
     n_failing = (table["Status"] == "Exceeds").sum()
@@ -102,9 +95,6 @@ def _validate(
 
 
 def run(args: argparse.Namespace) -> int:
-    from napari_hdsemg.analysis.unit_files import without_earlier_results
-    from napari_hdsemg.cli.console import print_notes, print_table
-    from napari_hdsemg.io.tables import write_csv
     from napari_hdsemg.reports.covisi import filtering, validation
 
     settings = settings_from(args, CovisiSettings)
@@ -118,25 +108,18 @@ def run(args: argparse.Namespace) -> int:
         if settings.steady:
             print_notes(["Validation compares whole trains, so --steady has no effect."])
         paths = expand_inputs(args.files, "units", "decomposition_muedit")
-        check_output(csv_path, paths)
-        table, summary, log = _validate(args, settings, paths)
     else:
         given = expand_inputs(args.files, "units", "decomposition_auto")
         paths = without_earlier_results(given)
-        print_notes(
-            f"{path.name} is the result of another input, and was skipped."
-            for path in given
-            if path not in paths
-        )
-        check_output(csv_path, paths)
-        table, summary, log = _filter(args, settings, paths)
+        skipped = [path.name for path in given if path not in paths]
+        print_notes(f"{name} is the result of another input, and was skipped." for name in skipped)
+    check_output(csv_path, paths)
+    table, summary, log = (_validate if args.validate else _filter)(args, settings, paths)
     write_csv(table, csv_path, [*paths, *args.original])
     if len(table):
         print_table(list(table.columns), table.itertuples(index=False))
         print(summary)
-    for path in (*log.written, csv_path):
-        print(f"Wrote {path}")
+    print_written([*log.written, csv_path])
     print_notes(log.notes)
-    for problem in log.problems:
-        print(f"Error: {problem}", file=sys.stderr)
+    print_notes(log.problems, "Error")
     return 1 if log.problems else 0

@@ -1,37 +1,34 @@
 """``napari-hdsemg decompose``."""
 
-from __future__ import annotations
-
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from napari_hdsemg.cli.flags import add_settings, flag_of, settings_from
-from napari_hdsemg.cli.inputs import (
-    add_force_flags,
+from napari_hdsemg.analysis.covisi import unit_covisi, unit_rate
+from napari_hdsemg.cli.console import print_notes, print_table, progress_bar
+from napari_hdsemg.cli.flags import (
     add_format_flag,
-    add_read_flags,
+    add_input_flags,
+    add_output_flags,
+    add_settings,
+    flag_of,
     read_arguments,
-    read_for_output,
-    refuse_impossible_output,
-    write_output,
+    settings_from,
 )
+from napari_hdsemg.cli.inputs import read_for_output, write_output
 from napari_hdsemg.decomposition.settings import DecompositionSettings
 from napari_hdsemg.io.files import read
+from napari_hdsemg.model.recording import Recording
+from napari_hdsemg.trains.repeats import grids_that_saw, list_grids
 
-if TYPE_CHECKING:
-    from napari_hdsemg.model.recording import Recording
+_HEADINGS = ("Grid", "Unit", "Discharges", "Rate (pps)", "CoVISI (%)", "SIL", "PNR (dB)", "Accuracy")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="The recording")
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="OUT",
-        help="Where to write. The extension picks the format: .h5 holds everything, .csv the discharges",
+    add_output_flags(
+        parser,
+        "OUT",
+        "Where to write. The extension picks the format: .h5 holds everything, .csv the discharges",
     )
     parser.add_argument(
         "--units-from",
@@ -42,48 +39,39 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add_format_flag(parser)
     add_settings(parser, DecompositionSettings, "decomposition")
-    add_read_flags(parser)
-    add_force_flags(parser)
+    add_input_flags(parser)
 
 
 def print_units(recording: Recording) -> None:
     """The table of units, and the sentence on how the decomposition went."""
-    from napari_hdsemg.analysis.covisi import unit_covisi, unit_rate
-    from napari_hdsemg.cli.console import print_table
-    from napari_hdsemg.trains.repeats import grids_that_saw, list_grids
-
     if recording.units:
         grids = grids_that_saw(recording)
-        print_table(
-            ("Grid", "Unit", "Discharges", "Rate (pps)", "CoVISI (%)", "SIL", "PNR (dB)", "Accuracy"),
+        rows = [
             (
-                (
-                    list_grids(grids[unit.id]),
-                    unit.id,
-                    unit.n_discharges,
-                    f"{unit_rate(recording, unit):.1f}",
-                    f"{unit_covisi(recording, unit):.1f}",
-                    f"{unit.sil:.3f}",
-                    f"{unit.pnr_db:.1f}",
-                    f"{unit.accuracy:.2f}",
-                )
-                for unit in recording.units
-            ),
-        )
+                list_grids(grids[unit.id]),
+                unit.id,
+                unit.n_discharges,
+                f"{unit_rate(recording, unit):.1f}",
+                f"{unit_covisi(recording, unit):.1f}",
+                f"{unit.sil:.3f}",
+                f"{unit.pnr_db:.1f}",
+                f"{unit.accuracy:.2f}",
+            )
+            for unit in recording.units
+        ]
+        print_table(_HEADINGS, rows)
     if step := recording.step("decompose"):
         print(step.summary)
 
 
 def run(args: argparse.Namespace) -> None:
-    from napari_hdsemg.cli.console import print_notes, progress_bar
     from napari_hdsemg.decomposition.run import decompose
 
     settings = settings_from(args, DecompositionSettings)
     if args.units_from and settings.model_fields_set:
         flags = ", ".join(flag_of(name) for name in sorted(settings.model_fields_set))
         print_notes([f"--units-from searches for no new units, so these have no effect: {flags}."])
-    refuse_impossible_output(args.output, filter(None, (args.file, args.units_from)), args.format)
-    recording = read_for_output(args.file, args)
+    recording = read_for_output(args.file, args, args.units_from, lazy=False)
     source = args.units_from and read(args.units_from, **read_arguments(args))
     with progress_bar() as progress:
         if source:
@@ -93,4 +81,4 @@ def run(args: argparse.Namespace) -> None:
         else:
             recording = decompose(recording, settings, progress=progress)
     print_units(recording)
-    write_output(recording, args.output, args.format)
+    write_output(recording, args)

@@ -1,43 +1,36 @@
 """``napari-hdsemg info FILE``."""
 
-from __future__ import annotations
-
 import argparse
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from statistics import median
+from typing import Any
 
-from napari_hdsemg.cli.inputs import (
-    add_force_flags,
-    add_read_flags,
-    read_quietly,
-)
+import numpy as np
+
+from napari_hdsemg.cli.flags import add_input_flags
+from napari_hdsemg.cli.inputs import read_quietly
+from napari_hdsemg.io.exporting import sample_blocks
+from napari_hdsemg.io.files import format_of
 from napari_hdsemg.io.registry import READERS
+from napari_hdsemg.io.tables import json_ready
 from napari_hdsemg.model.columns import summary_of
+from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.model.wording import counted
 from napari_hdsemg.model.workflow import FORCE
 from napari_hdsemg.preprocessing.force import force_doubts
 from napari_hdsemg.preprocessing.gaps import with_gaps_noted
 
-if TYPE_CHECKING:
-    from napari_hdsemg.model.recording import Recording
-
-_BLOCK_VALUES = 2**20
-
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="The file to describe")
     parser.add_argument("--json", action="store_true", help="Print JSON, with the RMS of every channel")
-    add_read_flags(parser)
-    add_force_flags(parser)
+    add_input_flags(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    from napari_hdsemg.io.files import format_of
-    from napari_hdsemg.io.tables import json_ready
-
-    recording = with_gaps_noted(read_quietly(args.file, args, lazy=True))
+    recording = with_gaps_noted(read_quietly(args.file, args))
     facts = json_ready({"format": format_of(args.file), **_facts(recording)})
     if args.json:
         print(json.dumps(facts, indent=2, allow_nan=False))
@@ -47,12 +40,9 @@ def run(args: argparse.Namespace) -> None:
 
 def _rms_and_gaps(recording: Recording) -> tuple[Any, Any]:
     """Each channel's RMS over its finite samples, with the mean left in, and how many are not finite."""
-    import numpy as np
-
     power, count = np.zeros(recording.n_channels), np.zeros(recording.n_channels, np.int64)
-    step = max(1, _BLOCK_VALUES // max(1, recording.n_channels))
-    for start in range(0, recording.n_samples if recording.n_channels else 0, step):
-        block = recording.read_emg(None, start, start + step)
+    for start, stop in sample_blocks(recording.n_samples, recording.n_channels):
+        block = recording.read_emg(None, start, stop)
         finite = np.isfinite(block)
         power += np.square(np.where(finite, block, 0), dtype=float).sum(axis=1)
         count += finite.sum(axis=1)
@@ -103,18 +93,13 @@ def _facts(recording: Recording) -> dict[str, Any]:
 
 
 def _print(recording: Recording, facts: dict[str, Any]) -> None:
-    from statistics import median
-
     emg = counted(recording.n_channels, "channel")
     if rms_uv := [value for value in facts["rms_uv"] if value is not None]:
         emg += f"; RMS {min(rms_uv):,.1f} to {max(rms_uv):,.1f} µV, median {median(rms_uv):,.1f}"
     rate = recording.sampling_rate
     lines = [
         ("File", f"{recording.name} ({READERS[facts['format']].label})"),
-        (
-            "Length",
-            f"{recording.duration_s:.6g} s: {recording.n_samples:,} samples at {rate:g} Hz",
-        ),
+        ("Length", f"{recording.duration_s:.6g} s: {recording.n_samples:,} samples at {rate:g} Hz"),
         ("EMG", emg if recording.n_channels else "none"),
     ]
     if facts["n_missing_values"]:
@@ -135,17 +120,15 @@ def _print(recording: Recording, facts: dict[str, Any]) -> None:
         lines.append(("" if index else "Signals", line))
     for role in ("force", "target", "angle"):
         if signal := getattr(recording, role):
-            lines.append(
-                (role.capitalize(), f"{signal.name} ({signal.unit})" if signal.unit else signal.name)
-            )
+            text = f"{signal.name} ({signal.unit})" if signal.unit else signal.name
+            lines.append((role.capitalize(), text))
     if step := FORCE.of(recording):
         lines.append(("", step.summary))
     elif recording.mvc:
         lines.append(("MVC", f"{recording.mvc:g}"))
     n_discharges = sum(unit.n_discharges for unit in recording.units)
-    lines.append(
-        ("Units", f"{len(recording.units)}, with {n_discharges:,} discharges" if recording.units else "none")
-    )
+    units = f"{len(recording.units)}, with {n_discharges:,} discharges" if recording.units else "none"
+    lines.append(("Units", units))
     if facts["steps"]:
         lines.append(("Steps", ", ".join(facts["steps"])))
     for label, text in [*lines, *(("Note", note) for note in facts["notes"])]:

@@ -1,18 +1,13 @@
 """``napari-hdsemg units``: one table of the units of many files."""
 
 import argparse
-import sys
 from pathlib import Path
 
 from napari_hdsemg.analysis.properties import PropertySettings, unit_table
-from napari_hdsemg.cli.flags import add_settings, settings_from
-from napari_hdsemg.cli.inputs import (
-    add_force_flags,
-    add_overwrite_flag,
-    add_read_flags,
-    expand_inputs,
-    read_input,
-)
+from napari_hdsemg.cli.console import print_notes, progress_bar
+from napari_hdsemg.cli.flags import add_input_flags, add_output_flags, add_settings, settings_from
+from napari_hdsemg.cli.inputs import expand_inputs, read_input
+from napari_hdsemg.io.many_files import by_name, for_each_file
 from napari_hdsemg.io.saving.guard import check_output, headed
 from napari_hdsemg.model.errors import HdsemgError
 from napari_hdsemg.model.progress import Progress
@@ -23,10 +18,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "files", metavar="FILE", nargs="+", type=Path, help="Files with units, or folders of them"
     )
-    parser.add_argument(
-        "-o", "--output", metavar="OUT", type=Path, required=True, help="A .csv or .xlsx file"
-    )
-    add_settings(parser, PropertySettings, "settings")
+    add_output_flags(parser, "OUT", "A .csv or .xlsx file")
+    add_settings(parser, PropertySettings)
     parser.add_argument(
         "--velocity-channels",
         metavar=("UNIT", "COLUMN", "FIRST", "LAST"),
@@ -36,16 +29,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="Measure a unit's conduction velocity on these double-differential rows; repeat for more units",
     )
-    add_overwrite_flag(parser)
-    add_read_flags(parser)
-    add_force_flags(parser, with_mvc=False)
+    add_input_flags(parser, with_mvc=False)
 
 
 def run(args: argparse.Namespace) -> int:
     import pandas as pd
 
-    from napari_hdsemg.cli.console import print_notes, progress_bar
-    from napari_hdsemg.io.many_files import by_name, for_each_file
     from napari_hdsemg.reports.units import check_table_name, write_unit_table
 
     settings, paths = settings_from(args, PropertySettings), expand_inputs(args.files, "units")
@@ -56,14 +45,13 @@ def run(args: argparse.Namespace) -> int:
     channels = {unit_id: (column, first, last) for unit_id, column, first, last in args.velocity_channels}
 
     def measure(path: Path, progress: Progress) -> tuple[pd.DataFrame, tuple[bytes, ...]]:
-        recording = read_input(path, args, lazy=True)
+        recording = read_input(path, args)
         table = unit_table(recording, settings, velocity_channels=channels, progress=progress)
         return table, tuple(unit.discharges.tobytes() for unit in recording.units)
 
     with progress_bar() as progress:
         measured, failures = for_each_file(by_name(paths), measure, progress)
-    for failure in failures.values():
-        print(f"Error: {failure}", file=sys.stderr)
+    print_notes(failures.values(), "Error")
     tables = []
     first_with: dict[tuple[bytes, ...], str] = {}
     for name, (table, trains) in measured.items():
