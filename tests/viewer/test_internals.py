@@ -86,3 +86,15 @@ def test_we_step_back_from_a_table_that_is_no_emg_or_else_leave_napari_to_ask(wi
     monkeypatch.delattr(_npe2, "get_readers")
     internals.offer_only_what_we_read("napari-hdsemg")
     assert not hasattr(_npe2, "get_readers")
+
+
+def test_a_pulse_train_scrolls_without_a_new_shader(window, small_recording):
+    window.show("edit", small_recording)
+    visual = window.viewer.window._qt_viewer.canvas.layer_to_visual[window.layer("Pulse train")]
+    mesh, drawn = visual.node.shape_faces, []
+    for _ in range(2):
+        window.key("Up")
+        window.canvas.grabFramebuffer()
+        drawn.append((mesh.shared_program.vert["color_transform"], mesh.mesh_data.get_vertices()))
+    assert drawn[0][0] is drawn[1][0] and not np.array_equal(drawn[0][1], drawn[1][1])
+    internals.keep_shader(ViewerModel(), window.layer("Pulse train"))

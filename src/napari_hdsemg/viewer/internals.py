@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from napari.settings import get_settings
 from npe2 import PluginManager
 from qtpy.QtCore import QByteArray
@@ -32,6 +33,14 @@ def make_current(canvas: QWidget) -> None:
     """napari flushes OpenGL commands when a layer goes, into whichever context Qt left current."""
     if isinstance(canvas, QOpenGLWidget):
         canvas.makeCurrent()
+
+
+def keep_shader(viewer: Any, shapes: Any) -> None:
+    """vispy gives a mesh a new, equal function for its colours at each change, and so compiles it anew."""
+    with suppress(AttributeError, KeyError):
+        mesh = viewer.window._qt_viewer.canvas.layer_to_visual[shapes].node.shape_faces
+        for_face_colors = mesh._build_color_transform(np.zeros((1, 3, 4)))
+        mesh._build_color_transform = lambda colors: for_face_colors
 
 
 def connect_first(event: Any, callback: Callable[[], None]) -> None:

@@ -209,6 +209,8 @@ class SceneLayers:
                     layer.metadata[OWNER_KEY] = True
                     self._take_users_units([layer])
                     layers.append(layer)
+                    if content.kind is Shapes:
+                        internals.keep_shader(self._viewer, layer)
                     self._watch(layer)
                 if layers.index(layer) > above:
                     layers.move(layers.index(layer), above)
