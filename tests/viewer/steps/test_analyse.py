@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import pandas as pd
 import pytest
+from qtpy.QtWidgets import QScrollArea
 
 import napari_hdsemg as hd
 from napari_hdsemg.viewer.workspace.saving import save
@@ -74,3 +75,14 @@ def test_every_page_takes_a_unit_without_discharges(window, small_recording, has
     assert "Coherence needs 2 units" in widget.message
     window.press("Potentials")
     assert ("layout" if has_emg else "needs the EMG") in widget.potentials.verdict.text()
+
+
+def test_no_page_needs_scrolling_on_a_small_laptop(window, unsure_recording):
+    widget = window.show("analyse", unsure_recording)
+    assert window.workspace.main_window.height() == 768
+    assert widget.page.doubts.isVisible() and widget.page.threshold_note.isVisible()
+    for title in widget.pages:
+        window.press(title)
+        widget.say("A message of two lines, such as the one that says what has just been written.")
+        window.settle()
+        assert widget.native.findChild(QScrollArea).verticalScrollBar().maximum() == 0, title

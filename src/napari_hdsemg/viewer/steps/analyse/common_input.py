@@ -57,9 +57,11 @@ class CommonInputPage(Page[CommonInput]):
         self._used: dict[int, bool] = {}
         self.region = self.picker = RegionPicker("Region", panels=("raster",))
         self.pci, self.warnings = Table(_PCI_COLUMNS, visible_rows=3), Note()
-        self.units, self._bands = Table(_UNIT_COLUMNS, visible_rows=3), Table(_BAND_COLUMNS)
+        self.units, self._bands = Table(_UNIT_COLUMNS, visible_rows=2), Table(_BAND_COLUMNS)
         self.units.picked.connect(host.guarded(self._toggle))
-        self.z_score = CheckBox(text="Show the spectrum as z-scores", tooltip="z = √(2K) · artanh √coherence")
+        self.z_score = CheckBox(
+            text="As z-scores", tooltip="Show the spectrum as z = √(2K) · artanh √coherence"
+        )
         self.form = SettingsForm(CommonInputSettings, skip=("start_s", "end_s"))
         for changed in (self.picker.picked, self.form.edited, self.z_score.changed):
             changed.connect(self.update)
@@ -71,8 +73,7 @@ class CommonInputPage(Page[CommonInput]):
             self.pci,
             self.warnings,
             self.units,
-            row(every, none),
-            self.z_score,
+            row(every, none, self.z_score),
             self.form,
             self._bands,
         )

@@ -18,7 +18,7 @@ from napari_hdsemg.reports.units import write_unit_table
 from napari_hdsemg.viewer.canvas.marks import Scene, View
 from napari_hdsemg.viewer.controls.columns import ends_cell, explained
 from napari_hdsemg.viewer.controls.force_dialog import set_up_force
-from napari_hdsemg.viewer.controls.parts import Note, fill, in_window_words
+from napari_hdsemg.viewer.controls.parts import Note, fill, in_window_words, row
 from napari_hdsemg.viewer.controls.region import RegionPicker
 from napari_hdsemg.viewer.controls.table import Table
 from napari_hdsemg.viewer.steps.analyse.page import Page
@@ -54,8 +54,8 @@ class PropertiesPage(Page["pd.DataFrame"]):
 
     def build(self) -> None:
         host = self.host
-        self.table = Table(_HEADINGS, visible_rows=7)
-        self.contractions = Table(_BY_CONTRACTION, visible_rows=7)
+        self.table = Table(_HEADINGS, visible_rows=3)
+        self.contractions = Table(_BY_CONTRACTION, visible_rows=3)
         self._whole_table = Table(CONTRACTION_COLUMNS)
         self._tables = self.table, self.contractions, self._whole_table
         for table in self._tables:
@@ -72,10 +72,9 @@ class PropertiesPage(Page["pd.DataFrame"]):
         self._force_button = host.button(
             "Set up the force…", "Choose the force, zero it, scale it and give the MVC", self._set_up_force
         )
+        options = row(self.use_steady, self.form.rows["per_contraction"])
         force = self.threshold_note, self._force_button
-        fill(
-            self.body.layout(), (*self._tables, self.doubts, *force, self.use_steady, self.steady, self.form)
-        )
+        fill(self.body.layout(), (*self._tables, self.doubts, *force, options, self.steady, self.form))
         self._whole_table.hide()
         export = host.button(
             "Export table…", "Save every column as a workbook or CSV", self._export, primary=True

@@ -42,7 +42,7 @@ class TrackingPage(Page[list[Match]]):
         self.summary, self.form, self.table = (
             Note(),
             SettingsForm(TrackingSettings),
-            Table(_COLUMNS, visible_rows=7),
+            Table(_COLUMNS, visible_rows=3),
         )
         self.form.edited.connect(self.update)
         self.table.picked.connect(self._show_pair)
