@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import napari_hdsemg as hd
+from tests.viewer.steps.test_edit import rest
 
 
 def test_a_files_names_are_read_and_saved(shared_data, tmp_path):
@@ -33,3 +34,28 @@ def test_each_step_shows_them(window, small_recording):
     form.first.native.setCurrentText("GR08MM1305 (3)")
     assert form.last.native.currentText() == "2 past the last channel"
     assert window.show("line_noise").channel.native.itemText(0) == "GR08MM1305 (1), index 0"
+
+
+def test_potentials_count_rows_from_one_and_name_their_electrodes(window, small_recording):
+    recording = replace(small_recording, channel_names=[f"GR08MM1305 ({row + 1})" for row in range(64)])
+    down = (recording.grids[0].channel_map()[:, 2] + 1).tolist()
+    rest(window, window.show("edit", recording))
+    assert (window.frame("potential").x.ticks[0], window.frame("potential").y.ticks[12]) == ("1", "13")
+    assert window.hover("potential", 2, 3).startswith(f"GR08MM1305 ({down[3]})")
+    page = window.show("analyse").potentials
+    window.press("Potentials")
+    assert window.hover("potential", 2, 3) == "Channels {}, {}, {}".format(*down[3:6])
+    page.boxes["Column"].value = 3
+    window.settle()
+    assert page.velocity.channels.column == 2
+    assert window.frame("velocity").panel.title.endswith("column 3")
+
+
+def test_many_files_each_show_their_own_names(window, small_recording, tmp_path):
+    for port in "AB":
+        names = [f"{port}-{row + 1:03}" for row in range(64)]
+        hd.write(replace(small_recording, channel_names=names), tmp_path / f"{port}.h5")
+    window.show("rms_quality").files.paths = [tmp_path / "A.h5", tmp_path / "B.h5"]
+    window.settle()
+    window.press("Heat map")
+    assert [window.hover("heat", 4, line)[:5] for line in (0, 1)] == ["A-005", "B-005"]

@@ -18,7 +18,7 @@ from napari_hdsemg.viewer.canvas.marks import Boxes, Dots, Heatmap, Line, Mark, 
 from napari_hdsemg.viewer.canvas.paint_axes import ScenePainter
 from napari_hdsemg.viewer.canvas.paint_marks import fill_opacity
 
-_BAR_PX = 1.6
+_BAR_PX = 2.0
 _CROWD = 2000
 Placed = Sequence[tuple[Any, Frame]]
 

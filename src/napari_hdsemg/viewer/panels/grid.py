@@ -1,6 +1,6 @@
 """A grid as a picture. x runs along its columns and y down its rows, in mm if the spacing is known."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -43,11 +43,18 @@ def channel_at(grid: Grid, x: float, y: float) -> int | None:
     return None
 
 
+def from_one(indices: Iterable[int]) -> dict[float, str]:
+    """Ticks for a grid's rows or columns, which the window counts from 1 as the makers of grids do."""
+    return {index: str(index + 1) for index in indices}
+
+
 def grid_axes(grid: Grid) -> tuple[Axis, Axis]:
-    n_rows, n_columns = grid.channel_map().shape
-    step = pitch(grid)
-    labels = ("x (mm)", "y (mm)") if grid.layout and grid.spacing_mm else ("Column", "Row")
-    across, down = ({index * step: f"{index * step:g}" for index in range(n)} for n in (n_columns, n_rows))
+    n_rows, n_columns = shape = grid.channel_map().shape
+    step, labels = pitch(grid), ("Column", "Row")
+    down, across = (from_one(range(n)) for n in shape)
+    if grid.layout and grid.spacing_mm:
+        labels = "x (mm)", "y (mm)"
+        down, across = ({index * step: f"{index * step:g}" for index in range(n)} for n in shape)
     return (
         Axis(-step / 2, (max(n_columns, 1) - 0.5) * step, labels[0], across),
         Axis((n_rows - 0.5) * step, -step / 2, labels[1], down),

@@ -18,11 +18,12 @@ from napari_hdsemg.analysis.velocity import (
 )
 from napari_hdsemg.model.arrays import Floats
 from napari_hdsemg.model.errors import HdsemgError
-from napari_hdsemg.model.grid import Derivation, Grid
+from napari_hdsemg.model.grid import DERIVATION_WEIGHTS, Derivation, Grid
 from napari_hdsemg.model.progress import Progress, part_of
 from napari_hdsemg.viewer.canvas.marks import Pointer, Scene, View
 from napari_hdsemg.viewer.controls.forms import ignore_idle_wheel
 from napari_hdsemg.viewer.controls.parts import Note, column, fill, heading, labelled
+from napari_hdsemg.viewer.panels.potentials import electrodes_named, trace_named
 from napari_hdsemg.viewer.steps.analyse.page import Page
 from napari_hdsemg.viewer.steps.analyse.potentials_scene import change_scene, potential_scene
 
@@ -54,8 +55,8 @@ class PotentialsPage(Page[Potentials | PotentialChange]):
             value=4, min=2, max=8, tooltip="How many equal parts to average separately"
         )
         self.boxes = {
-            "Column": SpinBox(tooltip="The column of the grid, from 0"),
-            "First row": SpinBox(tooltip="The first double-differential row, from 0"),
+            "Column": SpinBox(tooltip="The column of the grid, from 1. The table of units counts from 0"),
+            "First row": SpinBox(tooltip="The first double-differential row, from 1"),
             "Last row": SpinBox(tooltip="The last double-differential row"),
         }
         averaging = self.derivation, self.window_ms, self.split, self.n_stretches
@@ -162,10 +163,10 @@ class PotentialsPage(Page[Potentials | PotentialChange]):
         self.velocity = velocity = unit_velocity(self.recording, self.unit_id, potential, chosen)
         n_rows, n_columns, _ = potential.shape
         values = velocity.channels if velocity else (0, 0, min(3, n_rows - 1))
-        limits = ((0, n_columns - 1), (0, n_rows - 2), (1, n_rows - 1))
+        limits = ((1, n_columns), (1, n_rows - 1), (2, n_rows))
         for box, value, limit in zip(self.boxes.values(), values, limits, strict=True):
             with box.changed.blocked():
-                box.range, box.value = limit, value
+                box.range, box.value = limit, value + 1
         self._automatic.enabled = chosen is not None
         if velocity is None:
             self.verdict.set(
@@ -176,28 +177,37 @@ class PotentialsPage(Page[Potentials | PotentialChange]):
                 "These rows give no velocity from 1 to 10 m/s, or touch a rejected channel.", "warning"
             )
         else:
-            whose = "your" if chosen else "automatic"
+            column, first, last = velocity.channels
+            used = electrodes_named(self.recording, self.unit_id, column, first, last - first + 3)
+            whose = "by you" if chosen else "automatically"
             self.verdict.set(
-                f"{velocity.m_per_s:.2f} m/s on {whose} channels, with XCC {velocity.xcc:.2f}.", "info"
+                f"{velocity.m_per_s:.2f} m/s, with XCC {velocity.xcc:.2f}. {used}, chosen {whose}.", "info"
             )
 
     def _choose(self, channels: VelocityChannels | None) -> None:
         self.session.update(with_channels(self.recording, self.unit_id, channels))
 
     def _choose_typed(self) -> None:
-        column, first, last = (box.value for box in self.boxes.values())
+        column, first, last = (box.value - 1 for box in self.boxes.values())
         if first >= last:
             # One limit was moved onto the other, which gives way.
             has_first_moved = self.velocity is None or first != self.velocity.channels.first_row
             first, last = (first, first + 1) if has_first_moved else (last - 1, last)
         self._choose(VelocityChannels(column, first, last))
 
+    def on_hover(self, pointer: Pointer) -> str:
+        if pointer.panel != "potential":
+            return ""
+        return trace_named(
+            self.recording, self.unit_id, pointer, len(DERIVATION_WEIGHTS[self.derivation.value])
+        )
+
     def takes(self, pointer: Pointer) -> bool:
         is_double = self.derivation.value == "double differential"
         return pointer.panel == "potential" and is_double and self._velocity_potential() is not None
 
     def choose_by_drag(self, start: Pointer, end: Pointer) -> None:
-        last_column, _, last_row = (box.max for box in self.boxes.values())
+        last_column, _, last_row = (box.max - 1 for box in self.boxes.values())
         first, last = sorted(min(max(round(pointer.y), 0), last_row) for pointer in (start, end))
         if first == last:
             raise HdsemgError("Drag over at least two rows of one column.")

@@ -13,7 +13,7 @@ from napari_hdsemg.model.arrays import Floats
 from napari_hdsemg.model.grid import Derivation, Grid
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.viewer.canvas.marks import Axis, Boxes, Dots, Heatmap, Line, Panel, Scene
-from napari_hdsemg.viewer.panels.grid import pitch
+from napari_hdsemg.viewer.panels.grid import from_one, grid_axes, pitch
 from napari_hdsemg.viewer.panels.potentials import largest_uv, traces_panel
 
 # From cold to warm, for stretches in rising order.
@@ -31,8 +31,10 @@ def _movie_panel(grid: Grid, potential: Floats, sampling_rate: float) -> Panel:
     movie = Heatmap(
         frames, across, down, (-limit, limit), "coolwarm", "µV", frames_s, layer="Potential movie"
     )
-    labels = ("x (mm)", "y (mm)") if grid.layout and grid.spacing_mm else ("Column", "Row")
-    y, x = Axis(down[1], down[0], labels[1]), Axis(*across, labels[0])
+    y, x = Axis(down[1], down[0], "y (mm)"), Axis(*across, "x (mm)")
+    if not (grid.layout and grid.spacing_mm):
+        rows = {top + 0.5 + row: text for row, text in from_one(range(n_rows)).items()}
+        y, x = replace(y, label="Row", ticks=rows), grid_axes(grid)[0]
     return Panel("movie", (movie,), y, x, "Movie: use the slider", height=1.5, equal_aspect=True)
 
 
@@ -45,9 +47,9 @@ def _velocity_panel(double_differential: Floats, velocity: Velocity, sampling_ra
     return Panel(
         "velocity",
         (Line(np.broadcast_to(times_ms, y.shape), y, color="force"),),
-        Axis(last + 0.9, first - 0.9, "Row", {float(row): str(row) for row in rows}),
+        Axis(last + 0.9, first - 0.9, "Row", from_one(rows)),
         Axis(times_ms[0], times_ms[-1], "Time (ms)"),
-        f"{title}, column {column}",
+        f"{title}, column {column + 1}",
     )
 
 

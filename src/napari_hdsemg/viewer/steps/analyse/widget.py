@@ -77,6 +77,9 @@ class AnalyseWidget(StepWidget):
         else:
             super().on_click(pointer)
 
+    def on_hover(self, pointer: Pointer) -> str:
+        return self.potentials.on_hover(pointer) if self.page is self.potentials else ""
+
     def start_drag(self, pointer: Pointer) -> Drag:
         if self.page is self.potentials and self.potentials.takes(pointer):
             return "box"

@@ -20,6 +20,7 @@ from napari_hdsemg.viewer.canvas.marks import (
     Text,
     View,
 )
+from napari_hdsemg.viewer.panels.channels import short_name
 from napari_hdsemg.viewer.panels.signals import force_panel
 from napari_hdsemg.viewer.panels.units import NAVIGATION, raster_panel
 from napari_hdsemg.viewer.steps.bursts.scene import result_title
@@ -106,10 +107,11 @@ def scan_scene(scan: BurstScan) -> Scene:
         Boxes(places - 0.38, places + 0.38, 0, means, color="accent", layer="Burst rate"),
         Text(places, means + 0.05 * highest, [f"{mean:.1f}" for mean in means]),
     )
-    which = f"Channel {channels[0]}" if len(channels) == 1 else f"Mean of {len(channels)} channels"
+    names = [scan.epochs.channel_names[scan.epochs.channel_index(channel)] for channel in channels]
+    which = names[0] if len(channels) == 1 else f"Mean of {len(channels)} channels"
     rows = [Panel("rates", marks, Axis(0, 1.15 * highest, "Bursts a minute"), across, which)]
     if len(channels) > 1:
-        down = Axis(len(channels) - 0.5, -0.5, "Channel", dict(enumerate(map(str, channels))))
+        down = Axis(len(channels) - 0.5, -0.5, "Channel", dict(enumerate(map(short_name, names))))
         limits = 0.0, float(np.nanmax(np.r_[rates.ravel(), 1.0]))
         image = Heatmap(
             rates,

@@ -9,6 +9,7 @@ from napari_hdsemg.editing.apply import Edit
 from napari_hdsemg.editing.discharges import TALLEST_SHOWN, heights_at
 from napari_hdsemg.editing.picking import Spot, grabbed, pointed_at, snapped
 from napari_hdsemg.viewer.canvas.marks import Pointer
+from napari_hdsemg.viewer.panels.potentials import trace_named
 from napari_hdsemg.viewer.steps.edit.actions import Actions
 from napari_hdsemg.viewer.steps.edit.editor import ADD, DELETE, DELETE_RATES, POINT, Editor
 
@@ -77,6 +78,8 @@ class MouseTools:
             return f"Click to {verb}: {time_s:.3f} s, height {height:.2f}"
         if pointer.panel == "rate":
             return f"{pointer.x:.3f} s, {pointer.y:.1f} pps. Click to look closer"
+        if pointer.panel == "potential" and self._editor.display.potential is not None:
+            return trace_named(self._editor.recording, self._editor.unit.id, pointer)
         return "" if pointer.panel in ("potential", "own", "rival") else f"{pointer.x:.3f} s"
 
     def start_drag(self, pointer: Pointer) -> Literal["pan", "box", "free"]:

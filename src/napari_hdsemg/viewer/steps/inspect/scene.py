@@ -24,7 +24,7 @@ from napari_hdsemg.viewer.canvas.marks import (
     View,
 )
 from napari_hdsemg.viewer.panels.channels import full_name, short_names
-from napari_hdsemg.viewer.panels.grid import MAPS, electrode_positions, grid_panel, pitch
+from napari_hdsemg.viewer.panels.grid import MAPS, electrode_positions, from_one, grid_panel, pitch
 from napari_hdsemg.viewer.panels.signals import force_panel, trace_panel
 
 _GRIDS_IN_A_ROW = 3
@@ -212,8 +212,8 @@ def layout_scene(shown: Inspected, view: View, band_passed: bool, gain: float) -
             names = short_names(shown.recording, [grid.channels[each] for each in places[rows, columns]])
             marks.append(Text(columns - _TRACE_SHARE / 2, rows - 0.36, names, "left", color="accent"))
         marks.append(ScaleBar(bar_uv / spacing_uv, f"{bar_uv:g} µV"))
-        across = Axis(-0.5, n_columns - 0.5, "Column", {column: str(column) for column in range(n_columns)})
-        down = Axis(n_rows - 0.4, -0.6, "Row", {row: str(row) for row in range(n_rows)})
+        across = Axis(-0.5, n_columns - 0.5, "Column", from_one(range(n_columns)))
+        down = Axis(n_rows - 0.4, -0.6, "Row", from_one(range(n_rows)))
         heading = shown.grid_title(index) if len(shown.grid_indices) > 1 else ""
         panels.append(Panel(f"layout:{index}", marks, down, across, heading))
     rows_of_panels = [*_in_rows(panels, _GRIDS_IN_A_ROW), [_time_strip(shown.recording)]]
@@ -246,6 +246,6 @@ def columns_scene(shown: Inspected, column: int | None, view: View, band_passed:
             f"column:{index}",
         )
         panels.append(replace(panel, title=shown.grid_title(index) if len(shown.grid_indices) > 1 else ""))
-    title = f"{shown.title()}, {'all columns' if column is None else f'column {column}'}"
+    title = f"{shown.title()}, {'all columns' if column is None else f'column {column + 1}'}"
     rows = [*_in_rows(panels, _GRIDS_IN_A_ROW), [_time_strip(shown.recording)]]
     return Scene(rows, title=title, hint=f"{_TRACE_HINT} · Wheel: zoom · Drag: pan")

@@ -198,7 +198,7 @@ class InspectWidget(PreparingWidget):
         single = {title: (title,) for title in MAPS}
         self.map.offer({"All four": tuple(MAPS), **single} if len(grids) == 1 else single)
         n_columns = max((grid.channel_map().shape[1] for grid in grids), default=0)
-        self.column.offer({**{str(index): index for index in range(n_columns)}, "All": None})
+        self.column.offer({**{str(index + 1): index for index in range(n_columns)}, "All": None})
         self._rows["Grid"].setVisible(len(self.recording.grids) > 1)
         self._rows["Map"].setVisible(view == _MAPS)
         self._rows["Column"].setVisible(view == _COLUMNS)

@@ -29,7 +29,7 @@ from napari_hdsemg.viewer.canvas.marks import (
     Text,
     View,
 )
-from napari_hdsemg.viewer.panels.grid import electrode_positions, grid_axes, pitch
+from napari_hdsemg.viewer.panels.grid import electrode_positions, from_one, grid_axes, pitch
 from napari_hdsemg.viewer.panels.signals import coarse_amplitude
 
 _PATH_SAMPLES = 4000
@@ -181,5 +181,7 @@ def heat_panel(results: Sequence[RmsResult], show_names: bool) -> Panel:
     across, down = (-0.5, values.shape[1] - 0.5), (-0.5, len(noises) - 0.5)
     heat = Heatmap(values, across, down, (0, 25), "RdYlGn_r", "µV")
     names = {float(line): shortened(noise.label(show_names), 22) for line, noise in enumerate(noises)}
-    channels = Axis(*across, "Channel within its grid")
+    channels = Axis(
+        *across, "Place within its grid: point at it for the channel's name", from_one(range(values.shape[1]))
+    )
     return Panel("heat", (heat, *flags), Axis(down[1], down[0], ticks=names), channels, "RMS of each channel")

@@ -22,7 +22,7 @@ from napari_hdsemg.viewer.controls.files import FileChooser
 from napari_hdsemg.viewer.controls.parts import Folded, Note, Tabs, row
 from napari_hdsemg.viewer.controls.region import RegionPicker
 from napari_hdsemg.viewer.controls.table import Table
-from napari_hdsemg.viewer.panels.channels import full_name
+from napari_hdsemg.viewer.panels.channels import name_among
 from napari_hdsemg.viewer.panels.grid import channel_at
 from napari_hdsemg.viewer.steps.preparing import PreparingWidget
 from napari_hdsemg.viewer.steps.rms_quality import scene as scenes
@@ -82,6 +82,7 @@ class RmsQualityWidget(PreparingWidget):
         self.results: list[rms.RmsResult] = []
         self.live: rms.RmsResult | None = None
         self._failures: Sequence[str] = ()
+        self._channel_names: dict[Path | None, Sequence[str]] = {}
         self.files = FileChooser("signals", "line_noise_cleaned")
         self.files.edited.connect(self.refresh_now)
         self.original = CheckBox(
@@ -212,7 +213,9 @@ class RmsQualityWidget(PreparingWidget):
         self.session.settings[self.step] = rms.RmsSettings(source=settings.source) if proposed else settings
 
         def measure(source: Source, progress: Progress) -> rms.RmsResult:
-            return rms.measure_rms(_load(source, original), settings, progress=progress)
+            recording = _load(source, original)
+            self._channel_names[recording.source] = recording.channel_names
+            return rms.measure_rms(recording, settings, progress=progress)
 
         self.run(
             lambda progress: _for_each(sources, measure, progress),
@@ -296,7 +299,7 @@ class RmsQualityWidget(PreparingWidget):
             return f"{pointer.x:.3f} s" if kind == "paths" else ""
         if channel is None:
             return ""
-        name = f"Channel {channel}" if self.files.many else full_name(self.recording, channel)
+        name = name_among(self._channel_names.get(result.source, ()), channel)
         return f"{name}: {result.rms_uv[channel]:.1f} µV, {result.quality[channel]}"
 
     def _write(self) -> None:
