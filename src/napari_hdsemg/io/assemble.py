@@ -17,6 +17,7 @@ from napari_hdsemg.model.arrays import Floats, Samples
 from napari_hdsemg.model.errors import FileError, HdsemgError
 from napari_hdsemg.model.grid import NO_ELECTRODE, Grid, find_grid_model, grid_models
 from napari_hdsemg.model.recording import check_rate
+from napari_hdsemg.model.unit import MotorUnit
 
 _ARRAY_MODEL = re.compile(r"ELSCH(\d{3})", re.IGNORECASE)
 _VENDOR_MODEL = re.compile(r"\b(?:GR|HD)(\d\d)MM(\d\d)(\d\d)\b", re.IGNORECASE)
@@ -56,8 +57,7 @@ def guess_note(unit: str, subject: str = "the EMG") -> str:
 
 def guess_unit(emg: DiskSignal | Floats) -> str:
     n_channels, n_samples = emg.shape
-    one_pass = isinstance(emg, DiskSignal) and not emg.matrix.seekable
-    if one_pass:
+    if isinstance(emg, DiskSignal) and not emg.matrix.seekable:  # it is read in one pass
         sample = emg[:: max(1, n_channels // 4), :]
     else:
         starts = range(0, n_samples, max(512, n_samples // 16))
@@ -203,9 +203,15 @@ def numbered(names: Sequence[str], grid_names: Collection[str] = ()) -> list[str
     return result
 
 
-def real_source(train: Floats | None) -> Floats | None:
-    """None for a train of zeros and ones, which only repeats the discharges and would score as perfect."""
-    return None if train is None or ((train == 0) | (train == 1)).all() else train
+def unit_from(
+    unit_id: int, discharges: Samples, source: Floats | None, grid_index: int = 0, *, normalise: bool = False
+) -> MotorUnit:
+    """A source of zeros and ones is left out: it only repeats the discharges, and would score as perfect."""
+    if source is not None and ((source == 0) | (source == 1)).all():
+        source = None
+    if source is not None and normalise:
+        source = normalise_pulse_train(source, discharges)
+    return MotorUnit(id=unit_id, discharges=discharges, grid_index=grid_index, pulse_train=source)
 
 
 def gap_notes(sample_numbers: Matrix, rate: float) -> list[str]:

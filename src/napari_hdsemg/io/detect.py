@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+from napari_hdsemg.io.containers.limits import damaged, first_bytes
 from napari_hdsemg.io.containers.text import decoding
 from napari_hdsemg.io.containers.text.blocks import has_numbers
 from napari_hdsemg.io.containers.workbook import sheet_heads
@@ -33,12 +34,11 @@ def identify(path: Path) -> Detected:
         return _folder(path)
     if path.exists() and not path.is_file():
         raise foreign(path, "It is not an ordinary file.")
-    with path.open("rb") as file:
-        head = file.read(_HEAD_BYTES)
+    head = first_bytes(path, _HEAD_BYTES)
     if path.name.startswith(".openhdemg_"):
         return Detected("openhdemg-module")
     if not head:
-        raise FileError(path, "The file is empty.", "Copy it again from its source, or export it again.")
+        raise damaged(path, "The file is empty.")
     if head.startswith(b"MATLAB") or head[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM"):
         return _mat_file(path)
     if b"\x89HDF" in (head[:4], head[512:516]) or head.startswith(b"napari-hdsemg recording\n"):
@@ -68,11 +68,8 @@ def identify(path: Path) -> Detected:
         with gzip.open(path) as packed:
             if _OPENHDEMG.match(packed.read(64).decode("latin-1")):
                 return Detected("openhdemg")
-    if (
-        head.startswith(b"PK\3\4")
-        or head[257:262] == b"ustar"
-        or path.suffix.casefold() in (".otb+", ".otb4")
-    ):
+    is_archive = head.startswith(b"PK\3\4") or head[257:262] == b"ustar"
+    if is_archive or path.suffix.casefold() in (".otb+", ".otb4"):
         return _archive(path)
     if head[:1] == b"\x80" and path.suffix.casefold() in (".pkl", ".pickle"):
         raise FileError(
@@ -88,8 +85,9 @@ def wfdb_header(path: Path) -> Path | None:
     header = path.with_suffix(".hea")
     if path.suffix.casefold() not in (".hea", ".dat") or not header.is_file():
         return None
-    with header.open("rb") as file:
-        lines = [line for line in file.read(_HEAD_BYTES).splitlines() if line.strip() and line[:1] != b"#"]
+    lines = [
+        line for line in first_bytes(header, _HEAD_BYTES).splitlines() if line.strip() and line[:1] != b"#"
+    ]
     is_named = header == path or any(line.split()[0] == path.name.encode() for line in lines)
     return header if lines and is_named and re.match(rb"\S+\s+\d+", lines[0]) else None
 

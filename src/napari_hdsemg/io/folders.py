@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
+from napari_hdsemg.io.containers.limits import first_bytes
 from napari_hdsemg.io.detect import bids_recordings, open_ephys_recordings
 from napari_hdsemg.io.files import can_read, format_of
 from napari_hdsemg.io.registry import READERS
@@ -101,8 +102,8 @@ def _is_recording(path: Path, wanted: Wanted) -> bool:
         name = format_of(path)
     except FileError:
         if suffix == ".json":
-            with suppress(OSError), path.open("rb") as content:
-                return content.read(2) == b"\x1f\x8b"
+            with suppress(OSError):
+                return first_bytes(path, 2) == b"\x1f\x8b"
         return suffix not in (*READERS["text"].extensions, *READERS["excel"].extensions)
     if name.endswith("discharges"):
         return wanted == "units"

@@ -34,7 +34,7 @@ class Format:
 
 
 READERS = {
-    "h5": Format("napari-hdsemg", (".h5", ".hdf5"), "native.entry.read"),
+    "h5": Format("napari-hdsemg", (".h5", ".hdf5"), "native.file.read"),
     "otb+": Format("OTBiolab+", (".otb+",), "otb.otb_plus.read"),
     "otb4": Format("OTBiolab4", (".otb4",), "otb.otb4.read"),
     "otbiolab": Format("OTBiolab+ MATLAB export", (".mat",), "otb.mat_export.read"),
@@ -66,7 +66,7 @@ _TABLE = ("pulse_trains", "empty_units", *_WORK)
 _MUEDIT = ("ids", "short_units", *_WORK)
 # Of the formats that share an extension, the first is the default.
 WRITERS = {
-    "h5": Format("napari-hdsemg", (".h5", ".hdf5"), "native.entry.write"),
+    "h5": Format("napari-hdsemg", (".h5", ".hdf5"), "native.file.write"),
     "discharges": Format(
         "Discharge table",
         (".csv",),

@@ -68,9 +68,8 @@ def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path, inputs: Input
                 else:
                     sheet.cell(row, column, value)
         for column, heading in enumerate(table.columns, 1):
-            sheet.column_dimensions[sheet.cell(1, column).column_letter].width = max(
-                10, len(str(heading)) + 2
-            )
+            letter = sheet.cell(1, column).column_letter
+            sheet.column_dimensions[letter].width = max(10, len(str(heading)) + 2)
     with atomic_path(path, inputs) as temporary:
         workbook.save(temporary)
 

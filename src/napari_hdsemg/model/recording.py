@@ -314,3 +314,8 @@ class Recording:
             f"<Recording {self.name}: {self.n_channels} channels ({grids}), {self.duration_s:.4g} s "
             f"at {self.sampling_rate:g} Hz, {counted(len(self.units), 'unit')}>"
         )
+
+
+def noted(recording: Recording, *notes: str) -> Recording:
+    """With these notes after its own, each once."""
+    return replace(recording, notes=tuple(dict.fromkeys((*recording.notes, *notes))))

@@ -16,6 +16,7 @@ from napari_hdsemg.analysis.calibration import calibrate_with
 from napari_hdsemg.io.files import read, write
 from napari_hdsemg.io.formats.bids.writer import name_in_data_set
 from napari_hdsemg.io.registry import WRITERS
+from napari_hdsemg.io.saving.ledger import file_digest
 from napari_hdsemg.io.saving.run import running
 from napari_hdsemg.io.sharing import patiently, replace_file
 from napari_hdsemg.model.errors import Cancelled, FileError, HdsemgError
@@ -24,7 +25,7 @@ from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.preprocessing.force import force_doubts
 from napari_hdsemg.study.folder import StudyFile
 from napari_hdsemg.study.recipe import Recipe
-from napari_hdsemg.study.records import Record, digest, file_digest, full_stamp, recording_digest
+from napari_hdsemg.study.records import Record, digest, full_stamp, recording_digest
 from napari_hdsemg.study.stored import save_state
 from napari_hdsemg.study.summary import result_summary
 
@@ -137,7 +138,6 @@ def _run(job: Job, progress: Progress) -> JobEnd:
 
 def _keep(job: Job, record: Record, made_from: str, outcome: JobEnd, progress: Progress) -> JobEnd:
     """Leave the result as it is, and bring what the report says of it up to date."""
-
     file = job.file
     stamp = record.stamp_now(file, job.inputs)
     summary = result_summary(read(file.latest, lazy=True), job.recipe.settings["analyse"], progress)
@@ -179,7 +179,6 @@ def _write_outputs(job: Job, recording: Recording, staging: Path) -> tuple[list[
 
 
 def _put_in_place(job: Job, old: Record, made_from: str, recording: Recording, progress: Progress) -> JobEnd:
-
     file, staging = job.file, job.scratch / "outputs"
     summary = result_summary(recording, job.recipe.settings["analyse"], progress)
     names, notes = _write_outputs(job, recording, staging)

@@ -64,11 +64,6 @@ def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(json_ready(value), sort_keys=True).encode()).hexdigest()
 
 
-def file_digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 def _grid_facts(grid: Grid) -> dict[str, Any]:
     """Without what later releases added, so that the digests of earlier ones still match."""
     return {key: value for key, value in asdict(grid).items() if key not in ("kind_known", "parts")}

@@ -15,7 +15,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 from numpy.typing import DTypeLike
 
-from napari_hdsemg.io.containers.limits import MAX_HEADER_BYTES, MAX_ITEMS, check_count, damaged
+from napari_hdsemg.io.containers.limits import MAX_HEADER_BYTES, MAX_ITEMS, check_count, damaged, first_bytes
 from napari_hdsemg.io.containers.matrix import Matrix, raw_matrix, read_exactly
 from napari_hdsemg.io.containers.text import decoding
 from napari_hdsemg.model.errors import FileError
@@ -50,8 +50,7 @@ class Archive:
     def __init__(self, path: Path) -> None:
         self.path, self.is_cut = path, False
         self.members: dict[str, Member] = {}
-        with path.open("rb") as file:
-            head = file.read(4)
+        head = first_bytes(path, 4)
         try:
             if head == b"PK\3\4":
                 self._list_zip()
@@ -85,9 +84,8 @@ class Archive:
                 end = entry.offset_data + entry.size + -entry.size % tarfile.BLOCKSIZE
                 if entry.isreg() and not entry.issparse():
                     size = entry.size if is_packed else min(entry.size, file_size - entry.offset_data)
-                    self._add(
-                        entry.name, Member(entry, size, entry.size, None if is_packed else entry.offset_data)
-                    )
+                    offset = None if is_packed else entry.offset_data
+                    self._add(entry.name, Member(entry, size, entry.size, offset))
                 if not is_packed and end > file_size:
                     break
         if not is_packed:
@@ -117,15 +115,11 @@ class Archive:
         try:
             return fromstring(decoding.decode(self.read(name)).strip("\0 \r\n"), forbid_dtd=True)
         except DefusedXmlException:
-            raise FileError(
-                self.path,
-                f"Its member '{name}' declares XML entities, which are never expanded.",
-                "Export it again.",
-            ) from None
+            cause = f"Its member '{name}' declares XML entities, which are never expanded."
+            raise FileError(self.path, cause, "Export it again.") from None
         except ParseError as error:
-            raise damaged(
-                self.path, f"Its member '{name}' is not valid XML at line {error.position[0]}."
-            ) from None
+            cause = f"Its member '{name}' is not valid XML at line {error.position[0]}."
+            raise damaged(self.path, cause) from None
 
     def matrix(self, name: str, shape: tuple[int, int], dtype: DTypeLike, skip: int = 0) -> Matrix:
         member = self.member(name)

@@ -25,6 +25,11 @@ def damaged(path: Path, cause: str) -> FileError:
     return FileError(path, cause, "Copy it again from its source, or export it again.")
 
 
+def first_bytes(path: Path, count: int) -> bytes:
+    with path.open("rb") as file:
+        return file.read(count)
+
+
 def header_number(path: Path, value: str | None, name: str, default: float | None = None) -> float:
     if not (value and value.strip()) and default is not None:
         return default

@@ -1,5 +1,6 @@
 """Matrices on disk. They are read tile by tile, so that a signal is in memory only once."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
@@ -35,11 +36,8 @@ class Matrix:
         def tiles(rows: range, columns: range) -> Iterator[Tile]:
             step = max(1, TILE_BYTES // 8 // len(rows))
             for start in columns[::step]:
-                yield (
-                    rows.start,
-                    start,
-                    array[rows.start : rows.stop, start : min(start + step, columns.stop)],
-                )
+                stop = min(start + step, columns.stop)
+                yield rows.start, start, array[rows.start : rows.stop, start:stop]
 
         return cls(path, (array.shape[0], array.shape[1]), tiles, seekable=False)
 
@@ -57,11 +55,23 @@ class Matrix:
 
     def values(self) -> NDArray[np.float64]:
         check_memory(self.path, 8 * self.size)
-        values = np.empty(self.shape)
-        if not self.size:
+        return self.stretches(range(self.shape[0]), [range(self.shape[1])])
+
+    def stretches(self, rows: range, spans: Sequence[range]) -> NDArray[np.float64]:
+        """Some stretches side by side. A matrix that cannot be sought in is passed through once."""
+        firsts = np.cumsum([0, *map(len, spans)])
+        values = np.empty((len(rows), firsts[-1]))
+        if not values.size:
             return values
-        for row, column, tile in self.tiles(range(self.shape[0]), range(self.shape[1])):
-            values[row : row + tile.shape[0], column : column + tile.shape[1]] = tile
+        passes = spans if self.seekable else [range(spans[0].start, spans[-1].stop)]
+        for asked in passes:
+            for row, column, tile in self.tiles(rows, asked):
+                top = row - rows.start
+                for span, first in zip(spans, firsts, strict=False):
+                    left, right = max(span.start, column), min(span.stop, column + tile.shape[1])
+                    if left < right:
+                        place = slice(first + left - span.start, first + right - span.start)
+                        values[top : top + len(tile), place] = tile[:, left - column : right - column]
         return values
 
     def signal(
@@ -72,13 +82,14 @@ class Matrix:
         chosen = np.asarray(range(self.shape[0]) if rows is None else rows, dtype=np.int64)
         if len(chosen) and not 0 <= chosen.min() <= chosen.max() < self.shape[0]:
             raise damaged(self.path, f"Its header names a channel beyond the {self.shape[0]} in its data.")
-        return DiskSignal(
-            self,
-            chosen,
-            np.broadcast_to(scale, len(chosen)),
-            np.broadcast_to(offset, len(chosen)),
-            _stamp(self.path),
-        )
+        scales, offsets = np.broadcast_to(scale, len(chosen)), np.broadcast_to(offset, len(chosen))
+        return DiskSignal(self, chosen, scales, offsets, _stamp(self.path))
+
+
+def two_sides(shape: Sequence[int]) -> tuple[int, int] | None:
+    """An array's shape as a matrix; None if more than two of its sides are longer than 1."""
+    sides = shape if len(shape) == 2 else [1, 1, *(side for side in shape if side != 1)][-2:]
+    return (sides[0], sides[1]) if math.prod(sides) == math.prod(shape) else None
 
 
 def _stamp(path: Path) -> tuple[int, int]:

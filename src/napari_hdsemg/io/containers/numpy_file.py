@@ -13,8 +13,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from napari_hdsemg.io.containers.archive import Archive
-from napari_hdsemg.io.containers.limits import MAX_DEPTH, MAX_HEADER_BYTES, check_count, damaged
-from napari_hdsemg.io.containers.matrix import Matrix, raw_matrix
+from napari_hdsemg.io.containers.limits import MAX_DEPTH, MAX_HEADER_BYTES, check_count, damaged, first_bytes
+from napari_hdsemg.io.containers.matrix import Matrix, raw_matrix, two_sides
 from napari_hdsemg.model.errors import FileError
 
 _HEAD_BYTES = 2**14
@@ -24,9 +24,8 @@ _MAX_PICKLED_VALUES = 2**23
 def _header(path: Path, head: bytes) -> tuple[tuple[int, ...], bool, np.dtype[Any], int]:
     stream = io.BytesIO(head)
     try:
-        read_header = (
-            npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
-        )
+        is_first_version = npy.read_magic(stream) == (1, 0)
+        read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
         shape, is_by_column, dtype = read_header(stream)
     except Exception:
         raise damaged(path, "The header of its array is damaged or cut short.") from None
@@ -38,8 +37,8 @@ def _header(path: Path, head: bytes) -> tuple[tuple[int, ...], bool, np.dtype[An
 def _numbers(path: Path, head: bytes, size: int, open_matrix: Callable[..., Matrix]) -> Matrix | None:
     """None unless it is a real number, vector or matrix."""
     shape, is_by_column, dtype, offset = _header(path, head)
-    sides = shape if len(shape) == 2 else (1, 1, *(side for side in shape if side != 1))[-2:]
-    if dtype.kind not in "biuf" or math.prod(sides) != math.prod(shape):
+    sides = two_sides(shape)
+    if dtype.kind not in "biuf" or sides is None:
         return None
     expected = offset + math.prod(shape) * dtype.itemsize
     if size != expected:
@@ -51,8 +50,7 @@ def _numbers(path: Path, head: bytes, size: int, open_matrix: Callable[..., Matr
 
 
 def load_npy(path: Path, integers_only: bool = False) -> Matrix | None:
-    with path.open("rb") as file:
-        head = file.read(_HEAD_BYTES)
+    head = first_bytes(path, _HEAD_BYTES)
     if integers_only and _header(path, head)[2].kind not in "iu":
         return None
     return _numbers(path, head, path.stat().st_size, partial(raw_matrix, path))

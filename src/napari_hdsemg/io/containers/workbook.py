@@ -3,21 +3,20 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from datetime import time, timedelta
+from datetime import datetime, time, timedelta
 from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from napari_hdsemg.io.containers.limits import MAX_CHANNELS, check_count
+from napari_hdsemg.io.containers.limits import MAX_CHANNELS, check_count, first_bytes
 
 _HEAD_ROWS = 300
 _MOST_ROWS = 2**20
 
 
 def is_workbook(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(4) == b"PK\3\4"
+    return first_bytes(path, 4) == b"PK\3\4"
 
 
 @contextmanager
@@ -35,9 +34,7 @@ def _sheets(path: Path) -> Iterator[dict[str, Any]]:
 
 def _cell(value: Any) -> str:
     if isinstance(value, time):
-        value = timedelta(
-            hours=value.hour, minutes=value.minute, seconds=value.second, microseconds=value.microsecond
-        )
+        value = datetime.combine(datetime.min, value, None) - datetime.min
     if isinstance(value, timedelta):
         return repr(value.total_seconds())
     if isinstance(value, bool):

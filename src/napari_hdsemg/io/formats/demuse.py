@@ -11,22 +11,12 @@ from napari_hdsemg.io.containers.limits import MAX_UNITS, check_count, damaged
 from napari_hdsemg.io.containers.mat import matlab
 from napari_hdsemg.io.containers.matrix import Matrix, stacked
 from napari_hdsemg.io.options import ReadOptions
-from napari_hdsemg.io.signals.resampling import resampled
+from napari_hdsemg.io.signals.resampling import cut_or_padded
 from napari_hdsemg.model.grid import Grid
 from napari_hdsemg.model.recording import AuxiliaryChannel, Recording, UnitNote
-from napari_hdsemg.model.unit import MotorUnit
 
-_VARIABLES = (
-    "SIG",
-    "discardChannelsVec",
-    "MUPulses",
-    "IPTs",
-    "PNR",
-    "fsamp",
-    "IED",
-    "ref_signal",
-    "startSIGInt",
-)
+_SIGNALS = ("SIG", "discardChannelsVec", "fsamp", "IED", "ref_signal")
+_RESULTS = ("MUPulses", "IPTs", "PNR", "startSIGInt")
 
 
 def _electrodes(path: Path, variables: dict[str, Any]) -> tuple[Matrix | None, Grid, dict[int, str]]:
@@ -47,7 +37,7 @@ def _electrodes(path: Path, variables: dict[str, Any]) -> tuple[Matrix | None, G
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
-    variables = matlab.load_variables(path, _VARIABLES)
+    variables = matlab.load_variables(path, _SIGNALS + _RESULTS)
     rate = assemble.stated_rate(path, matlab.number(variables.get("fsamp")), options)
     data, grid, rejected = _electrodes(path, variables)
     pulses = matlab.cells(variables.get("MUPulses"))
@@ -71,27 +61,21 @@ def read(path: Path, options: ReadOptions) -> Recording:
         )
     auxiliary = []
     if force:
-        if force.shape[1] != n_samples:
-            notes.append(f"The force has {force.shape[1]} samples, and was cut or padded to {n_samples}.")
-        auxiliary.append(
-            AuxiliaryChannel(
-                name="Force",
-                values=resampled(force.signal()[0], rate, n_samples, rate),
-                role="force",
-            )
-        )
+        values = cut_or_padded(force.signal()[0], n_samples, "force", notes)
+        auxiliary.append(AuxiliaryChannel(name="Force", values=values, role="force"))
     sources: Any = trains.signal()[:, :] if trains else []
     pnr_db = matlab.vector(variables.get("PNR"))
     units = []
     for index, samples in enumerate(discharges):
-        train = assemble.real_source(assemble.item(sources, index, None))
-        train = None if train is None else assemble.normalise_pulse_train(train, samples)
-        unit = MotorUnit(id=index, discharges=samples, pulse_train=train)
+        unit = assemble.unit_from(index, samples, assemble.item(sources, index, None), normalise=True)
         units.append(replace(unit, pnr_db=float(pnr_db[index])) if len(pnr_db) == len(discharges) else unit)
-    return Recording(
-        emg=assemble.in_microvolts(data.signal(), None, options, notes)
+    emg = (
+        assemble.in_microvolts(data.signal(), None, options, notes)
         if data
-        else assemble.no_emg(path, n_samples),
+        else assemble.no_emg(path, n_samples)
+    )
+    return Recording(
+        emg=emg,
         sampling_rate=rate,
         grids=(assemble.with_spacing(grid, matlab.number(variables.get("IED"))),),
         auxiliary=tuple(auxiliary),

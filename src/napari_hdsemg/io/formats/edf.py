@@ -76,9 +76,11 @@ class EdfFile:
 
     def _check_continuity(self, annotations: list[SignalHeader], notes: list[str]) -> None:
         """In a file marked as discontinuous, each record begins with the time at which it starts."""
+        if not annotations:
+            return
         onsets = []
         with self.path.open("rb") as file:
-            for record in range(self.records.n_records if annotations else 0):
+            for record in range(self.records.n_records):
                 file.seek(self.records.offset + record * self.records.record_bytes + annotations[0].start)
                 onsets.append(self._number(file.read(32).partition(b"\x14")[0], "time of a record"))
         late = (i for i, onset in enumerate(onsets) if abs(onset - onsets[0] - i * self.record_s) > 1e-3)

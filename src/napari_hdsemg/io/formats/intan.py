@@ -30,11 +30,8 @@ _TYPE_FILES = {
 _PREFIXES = {_AMPLIFIER: "amp", _AUXILIARY: "aux", _ANALOGUE: "board", _DIGITAL_IN: "board"}
 _MICROVOLTS_PER_COUNT = 0.195
 _MIDDLE = 32768
-_ANALOGUE_VOLTS = {
-    0: (50.354e-6, 0),
-    1: (152.59e-6, _MIDDLE),
-    13: (312.5e-6, _MIDDLE),
-}  # step and zero by board mode
+# The step and the zero, by board mode.
+_ANALOGUE_VOLTS = {0: (50.354e-6, 0), 1: (152.59e-6, _MIDDLE), 13: (312.5e-6, _MIDDLE)}
 _NULL_TEXT = 0xFFFFFFFF
 _MAX_TEXT_BYTES = 2**20
 
@@ -77,7 +74,9 @@ class _Header:
     def _group(self) -> None:
         self._text(), self._text()
         is_enabled, n_channels, _ = self._take("3h")
-        for _ in range(n_channels if is_enabled else 0):
+        if not is_enabled:
+            return
+        for _ in range(n_channels):
             name, custom_name = self._text(), self._text()
             order, _, kind, is_saved, *_ = self._take("10h2f")
             if is_saved:
@@ -136,16 +135,10 @@ def _many_files(header: _Header, options: ReadOptions, notes: list[str]) -> tupl
         most = int(lengths[longest])
         cause = f"Its file '{shortest.name}' has {n_samples:,} samples, but '{longest.name}' has {most:,}."
         accept_part(path, cause, n_samples / header.rate, options, notes)
-    signals = {
-        kind: stacked(
-            path,
-            [
-                raw_matrix(file, (n_samples, width), "<i2" if kind == _AMPLIFIER else "<u2").T
-                for file, width in own
-            ],
-        )
-        for kind, own in files.items()
-    }
+    signals = {}
+    for kind, own in files.items():
+        dtype = "<i2" if kind == _AMPLIFIER else "<u2"
+        signals[kind] = stacked(path, [raw_matrix(file, (n_samples, width), dtype).T for file, width in own])
     return raw_matrix(times, (1, n_samples), "<i4"), signals
 
 
@@ -174,11 +167,8 @@ def _signals(
     if channels := header.channels[_DIGITAL_IN]:
         words = stored[_DIGITAL_IN].signal()[:, :]
         for row, channel in enumerate(channels):
-            is_high = (
-                words[row] > 0
-                if len(words) == len(channels)
-                else words[0].astype(np.uint16) >> channel.bit & 1
-            )
+            has_own_file = len(words) == len(channels)
+            is_high = words[row] > 0 if has_own_file else words[0].astype(np.uint16) >> channel.bit & 1
             yield FileSignal(
                 name=channel.custom_name, source=is_high[None].astype(np.float32), stated="marker"
             )

@@ -21,11 +21,9 @@ _OTHER_INPUTS = ("ADC", "AI", "AUX")
 
 
 def _streams(path: Path) -> dict[str, tuple[Path, dict[str, Any]]]:
-    structures = (
-        [file_in(path, each.relative_to(path), path) for each in open_ephys_recordings(path)]
-        if path.is_dir()
-        else [path]
-    )
+    structures = [path]
+    if path.is_dir():
+        structures = [file_in(path, each.relative_to(path), path) for each in open_ephys_recordings(path)]
     streams = {}
     for structure in structures:
         place = f"{structure.parent.relative_to(path).as_posix()}/" if len(structures) > 1 else ""
@@ -45,7 +43,7 @@ def _sample_numbers(structure: Path, folder: str) -> Matrix | None:
     for name in ("sample_numbers.npy", "timestamps.npy"):
         if (structure.parent / folder / name).exists():
             numbers = load_npy(file_in(structure.parent, f"{folder}/{name}", structure), integers_only=True)
-            return numbers.wide() if isinstance(numbers, Matrix) else None
+            return numbers and numbers.wide()
     return None
 
 
@@ -56,10 +54,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
         for name, (_, each) in streams.items()
     }
     structure, stream = streams[choose_part(path, about, options)]
-    channels, rate = (
-        stream["channels"],
-        assemble.stated_rate(structure, float(stream["sample_rate"]), options),
-    )
+    channels = stream["channels"]
+    rate = assemble.stated_rate(structure, float(stream["sample_rate"]), options)
     check_count(structure, len(channels), MAX_CHANNELS, "channels")
     if stream["num_channels"] != len(channels) or not channels:
         raise damaged(

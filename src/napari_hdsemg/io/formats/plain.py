@@ -86,13 +86,11 @@ def _from_variables(path: Path, variables: dict[str, Any], options: ReadOptions)
     for row, (label, unit) in enumerate(zip(labels, units, strict=True)):
         name, own_unit = name_and_unit(label)
         signals.append(FileSignal(name=name, unit=own_unit or unit, source=data, row=row))
-    rate = None
+    rate, unit_s = None, SECONDS_PER.get(str(variables.get("isi_units")))
     for name, array in arrays.items():
         if array.size == 1 and _RATE_NAME.fullmatch(key_of(_last_name(name))):
             rate = float(array.values().item())
-        elif (
-            name == "isi" and array.size == 1 and (unit_s := SECONDS_PER.get(str(variables.get("isi_units"))))
-        ):
+        elif name == "isi" and array.size == 1 and unit_s:
             rate = round(1 / (array.values().item() * unit_s), 6)  # AcqKnowledge's interval
         elif name != chosen and array.shape == (1, n_samples):
             is_time = is_time_name(_last_name(name))
@@ -122,9 +120,8 @@ def _flattened(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[st
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{name}.")
         elif isinstance(value, np.ndarray) and not all(map(matlab.text, matlab.cells(value))):
-            yield from _flattened(
-                {f"{name}{{{i}}}": each for i, each in enumerate(matlab.cells(value), 1)}, prefix
-            )
+            cells = {f"{name}{{{i}}}": each for i, each in enumerate(matlab.cells(value), 1)}
+            yield from _flattened(cells, prefix)
         else:
             yield prefix + name, value
 

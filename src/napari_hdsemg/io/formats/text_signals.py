@@ -17,7 +17,7 @@ from napari_hdsemg.io.signals.headings import Headings, doubtful_rows, headings_
 from napari_hdsemg.io.signals.names import hint_of, is_time_name, name_and_unit
 from napari_hdsemg.io.signals.signal import FileSignal
 from napari_hdsemg.model.errors import FileError
-from napari_hdsemg.model.recording import Recording, UnitNote
+from napari_hdsemg.model.recording import Recording, UnitNote, noted
 
 
 def _may_hold_emg(block: Block) -> bool:
@@ -149,4 +149,4 @@ def read(path: Path, options: ReadOptions) -> Recording:
         return recording
     recording = discharges.attach(recording, file_in(path.parent, table.name, path), options, adds_grids=True)
     note = UnitNote(f"The units were read from '{table.name}'.")
-    return replace(recording, notes=(*recording.notes, note)) if recording.units else recording
+    return noted(recording, note) if recording.units else recording

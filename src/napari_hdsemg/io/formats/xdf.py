@@ -43,20 +43,17 @@ class _Stream:
 
     @property
     def says_emg(self) -> bool:
-        words = (
-            self.name,
-            self.kind,
-            *(_text(each, key) for each in self.channels for key in ("label", "type")),
-        )
+        of_channels = (_text(each, key) for each in self.channels for key in ("label", "type"))
+        words = (self.name, self.kind, *of_channels)
         return any((hint := hint_of(word)) and hint.role == "emg" for word in words)
 
     def signals(self, source: Floats, is_leading: bool) -> Iterator[FileSignal]:
         for row, channel in enumerate(self.channels):
             name = _text(channel, "label")
-            if not is_leading:
-                name = (
-                    f"{self.name}: {name}" if name else f"{self.name} {row}" if self.width > 1 else self.name
-                )
+            if name and not is_leading:
+                name = f"{self.name}: {name}"
+            elif not is_leading:
+                name = f"{self.name} {row}" if self.width > 1 else self.name
             yield FileSignal(
                 name=name,
                 unit=_text(channel, "unit"),
@@ -111,9 +108,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
     likely = [each for each in regular if each.says_emg] or [e for e in regular if e.rate >= _SLOWEST_EMG_HZ]
     offered = {}
     for stream in regular if options.variable or not likely else likely:
-        offered[f"{stream.name} {stream.info['stream_id']}" if stream.name in offered else stream.name] = (
-            stream
-        )
+        name = f"{stream.name} {stream.info['stream_id']}" if stream.name in offered else stream.name
+        offered[name] = stream
     about = {
         name: f"{each.kind}, {each.width} channels at {each.rate:g} Hz" for name, each in offered.items()
     }

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_hdsemg.io.containers.limits import first_bytes
 from napari_hdsemg.io.detect import identify
 from napari_hdsemg.io.formats.bids import data_set
 from napari_hdsemg.io.formats.discharge_tables.discharges import HEADING
@@ -26,8 +27,7 @@ def hand_edits(recording: Recording) -> Counter[str]:
 
 
 def _is_ours(path: Path, format: str) -> bool:
-    with path.open("rb") as file:
-        head = file.read(128)
+    head = first_bytes(path, 128)
     if format == "h5":
         return identify(path).format == "h5"
     if format.startswith("muedit"):

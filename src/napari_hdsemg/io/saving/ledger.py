@@ -43,11 +43,13 @@ def _name(path: Path) -> str:
     return _digest(os.fsencode(os.path.normcase(os.path.realpath(path))))
 
 
-def _content(path: Path) -> str:
-    if path.stat().st_size > _LARGEST_DIGESTED_BYTES:
-        return ""
+def file_digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _content(path: Path) -> str:
+    return file_digest(path) if path.stat().st_size <= _LARGEST_DIGESTED_BYTES else ""
 
 
 def _origins(inputs: Sequence[Path]) -> list[str]:
@@ -58,11 +60,8 @@ def _origins(inputs: Sequence[Path]) -> list[str]:
         with suppress(OSError), path.open("rb") as file:
             facts = os.fstat(file.fileno())
             file.seek(facts.st_size // 2)
-            marks.append(
-                _digest(
-                    f"{path.name} {facts.st_size} {facts.st_mtime_ns}".encode() + file.read(_SAMPLED_BYTES)
-                )
-            )
+            heading = f"{path.name} {facts.st_size} {facts.st_mtime_ns}"
+            marks.append(_digest(heading.encode() + file.read(_SAMPLED_BYTES)))
     return marks
 
 

@@ -8,6 +8,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
+from napari_hdsemg.io.containers.limits import first_bytes
 from napari_hdsemg.io.containers.text.decoding import decode, key_of, split_rows
 
 ANOTHER_KIND = "It is another kind of file."
@@ -25,8 +26,7 @@ class _Outline:
 
 
 def _head(path: Path) -> str:
-    with path.open("rb") as file:
-        return decode(file.read(_HEAD_BYTES))
+    return decode(first_bytes(path, _HEAD_BYTES))
 
 
 def first_line(path: Path) -> str:

@@ -35,11 +35,9 @@ class Look(NamedTuple):
 def rises(values: NDArray[np.float64]) -> bool:
     """Whether a signal only ever rises, as times do however coarsely they were rounded."""
     steps = np.diff(values[np.isfinite(values)])
-    return bool(
-        len(steps) >= _FEWEST_SAMPLES - 1
-        and (steps >= 0).all()
-        and np.count_nonzero(steps) > len(steps) / 32 + 2
-    )
+    if len(steps) < _FEWEST_SAMPLES - 1:
+        return False
+    return bool((steps >= 0).all() and np.count_nonzero(steps) > len(steps) / 32 + 2)
 
 
 def _quick_size(values: NDArray[np.float64], rate: float | None) -> float:

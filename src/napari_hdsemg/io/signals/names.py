@@ -51,18 +51,8 @@ _COUNT_WORDS = {
     "nseq",
 }
 _COUNT_WORDS |= {"packet", "item", "unnamed", "ramp", "buffer", "row", "n", "no", "nr"}
-_TIME_WORDS = {
-    "time",
-    "times",
-    "timestamp",
-    "timestamps",
-    "analogtime",
-    "zeit",
-    "temps",
-    "tempo",
-    "tiempo",
-    "tijd",
-}
+_TIME_WORDS = {"time", "times", "timestamp", "timestamps", "analogtime"}
+_TIME_WORDS |= {"zeit", "temps", "tempo", "tiempo", "tijd"}
 # These name an input, or are short for a muscle too: adductor magnus, temporalis.
 _WEAK_WORDS = {"aux", "auxiliary", "analog", "analogue", "mag", "temp", "position", "activity"}
 UNNAMED_RANK = 100  # of a signal whose unit alone tells its role
@@ -152,10 +142,10 @@ def _hint_of_words(part: str) -> Hint | None:
     if model_in(part) or re.search(r"-grid-\d", phrase):
         return Hint("emg", "its name gives a grid")
     for word in words:
-        if word in _COUNT_WORDS or (word in _WEAK_WORDS and "-add-mag-" not in phrase):
-            return Hint(
-                "count" if word in _COUNT_WORDS else "other", f"its name says '{word}'", is_firm=False
-            )
+        if word in _COUNT_WORDS:
+            return Hint("count", f"its name says '{word}'", is_firm=False)
+        if word in _WEAK_WORDS and "-add-mag-" not in phrase:
+            return Hint("other", f"its name says '{word}'", is_firm=False)
     return None
 
 

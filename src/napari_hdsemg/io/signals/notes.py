@@ -6,15 +6,9 @@ from typing import Protocol
 from napari_hdsemg.io.signals.looks import look_at
 from napari_hdsemg.io.signals.names import hint_of
 from napari_hdsemg.model.columns import Column
-from napari_hdsemg.model.recording import NO_FORCE_NOTE, AuxiliaryChannel, Recording
+from napari_hdsemg.model.recording import AUXILIARY_ROLES, NO_FORCE_NOTE, AuxiliaryChannel, Recording
 
-_NOUNS = {
-    "emg": "EMG",
-    "time": "the time",
-    "force": "the force",
-    "target": "the target",
-    "angle": "the angle",
-}
+_NOUNS = {"emg": "EMG", **{role: f"the {role}" for role in ("time", *AUXILIARY_ROLES)}}
 _MOST_NAMES = 8
 
 
@@ -39,7 +33,7 @@ def doubt_notes(columns: Sequence[Column]) -> list[str]:
     for (role, reason), own in alike.items():
         verdict = f"taken for {_NOUNS[role]}" if role in _NOUNS else "not taken for EMG"
         subject = quoted(own) if len(own) == 1 else f"Each of {quoted(own)}"
-        flag = role if role in ("force", "target", "angle") else "emg"
+        flag = role if role in AUXILIARY_ROLES else "emg"
         notes.append(
             f"{subject} was {verdict}, since {reason}. If that is wrong, change the roles (--{flag})."
         )

@@ -42,3 +42,10 @@ def upsampled(values: Floats, rate: float, n_samples: int, sampling_rate: float,
     if is_missing.any():
         result[resampled(is_missing.astype(np.float32), rate, n_samples, sampling_rate, late_s) > 0] = np.nan
     return result
+
+
+def cut_or_padded(values: Floats, n_samples: int, name: str, notes: list[str]) -> Floats:
+    """A signal of the EMG's rate, at the EMG's length."""
+    if len(values) != n_samples:
+        notes.append(f"The {name} has {len(values)} samples, and was cut or padded to {n_samples}.")
+    return resampled(values, 1, n_samples, 1)

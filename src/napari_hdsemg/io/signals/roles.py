@@ -136,10 +136,8 @@ class _Judge:
             elif index in emg:
                 yield index, Decision("emg", f"{reason}, though it is not named like the other EMG", True)
             elif index in kept:
-                yield (
-                    index,
-                    Decision("emg", f"it has the place or unit of an electrode, though {reason}", True),
-                )
+                reason = f"it has the place or unit of an electrode, though {reason}"
+                yield index, Decision("emg", reason, True)
             else:
                 yield index, Decision("marker" if shape == "steps" else "other", reason, True)
 
@@ -193,9 +191,8 @@ def decide(
         elif not may_be_emg:
             decisions[index] = Decision("other", BY_USER)
         elif hint and hint.role != "count" and shape != "lively":
-            decisions[index] = Decision(
-                hint.role, f"{hint.reason}, and {DESCRIPTIONS[shape]}", rank=hint.rank
-            )
+            reason = f"{hint.reason}, and {DESCRIPTIONS[shape]}"
+            decisions[index] = Decision(hint.role, reason, rank=hint.rank)
     judge = _Judge(signals, looks, named_emg, options)
     for index, decision in judge.decisions([index for index in unsettled if index not in decisions]):
         hint = hints[index]

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_hdsemg.io.containers.matrix import Matrix
+from napari_hdsemg.io.containers.matrix import DiskSignal, Matrix
 from napari_hdsemg.model.arrays import Floats
 from napari_hdsemg.model.columns import Role
 from napari_hdsemg.model.grid import Grid
@@ -57,7 +57,7 @@ class FileSignal:
 
     def exact_values(self) -> NDArray[np.float64]:
         if isinstance(self.source, Matrix):
-            stored = _columns(self.source, range(self.row, self.row + 1), [range(self.n_samples)])[0]
+            stored = self.source.stretches(range(self.row, self.row + 1), [range(self.n_samples)])[0]
         else:
             stored = self.source[self.row, : self.n_samples].astype(float)
         return stored * self.scale + self.offset
@@ -70,34 +70,20 @@ def by_source(signals: Sequence[FileSignal]) -> list[list[FileSignal]]:
     return list(groups.values())
 
 
+def on_disk(source: Matrix, own: Sequence[FileSignal]) -> DiskSignal:
+    return source.signal([s.row for s in own], [s.scale for s in own], [s.offset for s in own])
+
+
 def values_of(signals: Sequence[FileSignal]) -> list[Floats]:
     """The whole of each signal, with one pass over each source."""
     found: dict[FileSignal, Floats] = {}
     for own in by_source(signals):
         source = own[0].source
         if isinstance(source, Matrix):
-            stored = source.signal([s.row for s in own], [s.scale for s in own], [s.offset for s in own])
-            found |= dict(zip(own, stored[:, :], strict=True))
+            found |= dict(zip(own, on_disk(source, own)[:, :], strict=True))
         else:
             found |= {signal: signal.exact_values().astype(np.float32) for signal in own}
     return [found[signal][: signal.n_samples] for signal in signals]
-
-
-def _columns(matrix: Matrix, rows: range, spans: Sequence[range]) -> NDArray[np.float64]:
-    """Some stretches of a matrix side by side. One that cannot be sought in is passed through once."""
-    firsts = np.cumsum([0, *map(len, spans)])
-    values = np.empty((len(rows), firsts[-1]))
-    if not values.size:
-        return values
-    for asked in spans if matrix.seekable else [range(spans[0].start, spans[-1].stop)]:
-        for row, column, tile in matrix.tiles(rows, asked):
-            top = row - rows.start
-            for span, first in zip(spans, firsts, strict=False):
-                left, right = max(span.start, column), min(span.stop, column + tile.shape[1])
-                if left < right:
-                    place = slice(first + left - span.start, first + right - span.start)
-                    values[top : top + len(tile), place] = tile[:, left - column : right - column]
-    return values
 
 
 class Excerpts:
@@ -116,7 +102,7 @@ class Excerpts:
             spans = [range(start, start + PIECE_SAMPLES) for start in starts]
         if isinstance(source, Matrix):
             if id(source) not in self._of_source:
-                self._of_source[id(source)] = _columns(source, range(n_rows), spans)
+                self._of_source[id(source)] = source.stretches(range(n_rows), spans)
             stored = self._of_source[id(source)][signal.row]
         else:
             stored = np.hstack([source[signal.row, span.start : span.stop] for span in spans], dtype=float)

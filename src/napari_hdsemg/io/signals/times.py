@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -28,10 +29,8 @@ def rounding_error(values: Times) -> float:
 
 
 def roundest_rate(estimate: float, doubt: float) -> float:
-    candidates = (
-        *sorted(_USUAL_RATES, key=lambda rate: abs(rate - estimate)),
-        *(round(estimate, n) for n in range(7)),
-    )
+    usual = sorted(_USUAL_RATES, key=lambda rate: abs(rate - estimate))
+    candidates = [*usual, *(round(estimate, n) for n in range(7))]
     return float(next((rate for rate in candidates if rate and abs(rate - estimate) <= doubt), estimate))
 
 
@@ -138,10 +137,8 @@ def with_rates(
     if firsts[1:] and firsts[-1] == len(signals) - 1:
         del firsts[-1]
     timed = [replace(signal, rate=signal.rate or rate) for signal in signals]
-    for number, first in enumerate(firsts):
-        served = range(
-            first if number else 0, firsts[number + 1] if number + 1 < len(firsts) else len(signals)
-        )
+    for first, stop in pairwise([*firsts, len(signals)]):
+        served = range(0 if first == firsts[0] else first, stop)
         column = signals[first]
         times, unit_s = _unpadded(column.exact_values()), seconds_per(column.name, column.unit)
         stated = next((signals[index].rate for index in served if signals[index].rate), None)

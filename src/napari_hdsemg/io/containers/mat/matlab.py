@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_hdsemg.io.containers.limits import first_bytes
 from napari_hdsemg.io.containers.matrix import Matrix
 
 
 def _container(path: Path) -> ModuleType:
-    with path.open("rb") as file:
-        is_hdf5 = file.read(516)[512:] == b"\x89HDF"
+    is_hdf5 = first_bytes(path, 516)[512:] == b"\x89HDF"
     return import_module(f"napari_hdsemg.io.containers.mat.{'v73' if is_hdf5 else 'v5'}")
 
 

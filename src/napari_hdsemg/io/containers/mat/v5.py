@@ -16,7 +16,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from napari_hdsemg.io.containers.limits import MAX_DEPTH, MAX_HEADER_BYTES, MAX_ITEMS, check_count, damaged
-from napari_hdsemg.io.containers.matrix import TILE_BYTES, Matrix, raw_matrix, read_exactly
+from napari_hdsemg.io.containers.matrix import TILE_BYTES, Matrix, raw_matrix, read_exactly, two_sides
 
 _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _MATRIX, _COMPRESSED, _UTF8 = 14, 15, 16
@@ -140,10 +140,9 @@ class _Parser:
         if kind not in _NUMBERS or size != math.prod(shape) * dtype.itemsize or not fits:
             sides = " × ".join(map(str, shape))
             raise damaged(self.path, f"An array in it is declared as {sides}, which disagrees with its data.")
-        sides_2d = shape if len(shape) == 2 else [1, 1, *(side for side in shape if side != 1)][-2:]
-        if math.prod(sides_2d) != math.prod(shape):
+        if (sides_2d := two_sides(shape)) is None:
             return None
-        stored = (sides_2d[1], sides_2d[0])
+        stored = sides_2d[::-1]
         if size <= _SMALL_BYTES:
             data = data or read_exactly(self.path, stream, size)
             return Matrix.of(self.path, np.frombuffer(data, dtype).reshape(stored).T)

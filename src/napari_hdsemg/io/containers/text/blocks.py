@@ -210,10 +210,9 @@ class Block:
             if n_letters > _CHUNK_LETTERS or count == n_rows:
                 labels = [self._row(n, text[:500]).cells[0] for n, text in chunk] if self.has_labels else []
                 values = None if self._short_row else self._quickly(chunk)
-                yield (
-                    labels,
-                    np.array([self._carefully(*each) for each in chunk]) if values is None else values,
-                )
+                if values is None:
+                    values = np.array([self._carefully(*each) for each in chunk])
+                yield labels, values
                 chunk, n_letters = [], 0
             if count == n_rows:
                 return

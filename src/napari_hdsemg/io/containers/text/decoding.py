@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
-from napari_hdsemg.io.containers.limits import MAX_HEADER_BYTES, MAX_TABLE_BYTES, check_count
+from napari_hdsemg.io.containers.limits import MAX_HEADER_BYTES, MAX_TABLE_BYTES, check_count, first_bytes
 from napari_hdsemg.io.saving.run import note_read
 from napari_hdsemg.model.errors import FileError
 
@@ -69,14 +69,10 @@ def _code_page() -> str:
 
 def encoding_notes(path: Path) -> list[str]:
     """A sentence if the file's letters could stand for others, as they do in any code page."""
-    with path.open("rb") as file:
-        head = file.read(2**16)
+    head = first_bytes(path, 2**16)
     # The micro sign is the same in all of them.
-    if (
-        _is_utf8(head)
-        or _is_utf8(head.replace(b"\xb5", b"u"))
-        or _encoding(head)[0].startswith(("utf-16", "utf-32"))
-    ):
+    is_utf8 = _is_utf8(head) or _is_utf8(head.replace(b"\xb5", b"u"))
+    if is_utf8 or _encoding(head)[0].startswith(("utf-16", "utf-32")):
         return []
     return [f"'{path.name}' was read in the code page {_code_page()}. If names look wrong, save it as UTF-8."]
 
@@ -101,8 +97,7 @@ def unreadable(path: Path, error: OSError) -> FileError:
 
 def open_text(path: Path) -> TextIO:
     try:
-        with path.open("rb") as file:
-            head = file.read(4096)
+        head = first_bytes(path, 4096)
         if not is_text(head):
             raise FileError(path, "It is not a text file.", "Save it as CSV or as tab-separated text.")
         encoding, errors = _encoding(head)

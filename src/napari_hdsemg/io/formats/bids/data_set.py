@@ -16,6 +16,10 @@ def entities(path: Path) -> dict[str, str]:
     return dict(re.findall(r"(?:^|_)([a-z]+)-([^_.]+)", path.name.casefold()))
 
 
+def _of_recording(derivative: Path) -> dict[str, str]:
+    return {key: value for key, value in entities(derivative).items() if key != "desc"}
+
+
 def root_of(path: Path) -> Path:
     """The data set's folder; for a file outside any, its own."""
     folder = path.absolute().parent
@@ -34,18 +38,17 @@ def inherited(path: Path, ending: str, free: str = "") -> list[Path]:
     They may have the entity ``free``, which the recording lacks.
     """
     root, own = root_of(path), entities(path).items()
-    folders = [folder for folder in reversed(path.absolute().parents) if folder.is_relative_to(root)]
+
+    def applies(file: Path) -> bool:
+        is_named = f"_{file.name.casefold()}".endswith(f"_{ending}") and not file.name.startswith(".")
+        return is_named and all(pair in own or pair[0] == free for pair in entities(file).items())
+
     found = []
-    for folder in folders:
-        named = (
-            file
-            for file in folder.iterdir()
-            if f"_{file.name.casefold()}".endswith(f"_{ending}") and not file.name.startswith(".")
-        )
-        fitting = (
-            file for file in named if all(pair in own or pair[0] == free for pair in entities(file).items())
-        )
-        found += sorted(fitting, key=lambda file: (len(entities(file)), file.name))
+    for folder in reversed(path.absolute().parents):
+        if folder.is_relative_to(root):
+            found += sorted(
+                filter(applies, folder.iterdir()), key=lambda file: (len(entities(file)), file.name)
+            )
     return [file_in(root, file.relative_to(root), path) for file in found]
 
 
@@ -65,7 +68,7 @@ def discharge_tables(path: Path) -> list[Path]:
         file_in(root, file.relative_to(root), path)
         for folders in ("sub-*/*", "sub-*/ses-*/*")
         for file in root.glob(f"derivatives/*/{folders}/*_events.tsv")
-        if {key: value for key, value in entities(file).items() if key != "desc"} == own
+        if _of_recording(file) == own
     ]
     return sorted(tables, key=lambda file: (file.relative_to(root).parts[1] != OUR_FOLDER, file))
 
@@ -74,9 +77,7 @@ def recording_of(table: Path) -> Path | None:
     """The signal file in the data set whose derivatives hold this table."""
     parents = table.absolute().parents
     root = next((folder.parent for folder in parents[:6] if folder.name == "derivatives"), None)
-    own = {key: value for key, value in entities(table).items() if key != "desc"}
-    files = bids_recordings(root) if root else []
-    return next(
-        (file_in(root, file.relative_to(root), table) for file in files if root and entities(file) == own),
-        None,
-    )
+    if root is None:
+        return None
+    files = (file for file in bids_recordings(root) if entities(file) == _of_recording(table))
+    return next((file_in(root, file.relative_to(root), table) for file in files), None)

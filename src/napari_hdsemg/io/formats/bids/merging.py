@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 from napari_hdsemg.io.containers.text.decoding import read_json, read_table
 from napari_hdsemg.io.formats.bids.data_set import OUR_KEY
@@ -14,15 +15,18 @@ _OUR_COLUMNS = ("signal_electrode", "group", "status_description")
 _EMPTY = "n/a"
 
 
+def json_text(value: Any) -> str:
+    return json.dumps(value, indent=2, ensure_ascii=False) + "\n"
+
+
 def _merged_json(file: Path, content: str) -> str:
     ours = json.loads(content)
-    merged = ours | {
-        key: value for key, value in read_json(file).items() if value != _EMPTY or key not in ours
-    }
+    filled_in = {key: value for key, value in read_json(file).items() if value != _EMPTY or key not in ours}
+    merged = ours | filled_in
     for key, value in ours.items():
         if key in _OUR_FIELDS or (key in _KNOWN_FIELDS and value != _EMPTY):
             merged[key] = value
-    return json.dumps(merged, indent=2, ensure_ascii=False) + "\n"
+    return json_text(merged)
 
 
 def _merged_table(file: Path, content: str) -> str:

@@ -19,11 +19,11 @@ from napari_hdsemg.io.formats.bids import data_set
 from napari_hdsemg.io.formats.discharge_tables import discharges
 from napari_hdsemg.io.options import ReadOptions, choose_part, voltage_unit
 from napari_hdsemg.io.signals.build import build_recording
-from napari_hdsemg.io.signals.signal import FileSignal, Stated, by_source
+from napari_hdsemg.io.signals.signal import FileSignal, Stated, by_source, on_disk
 from napari_hdsemg.io.tables import unescaped
 from napari_hdsemg.model.errors import FileError
 from napari_hdsemg.model.grid import Grid, GridKind
-from napari_hdsemg.model.recording import Recording, UnitNote
+from napari_hdsemg.model.recording import Recording, UnitNote, noted
 from napari_hdsemg.preprocessing.kinds import of_kind
 
 Channel = dict[str, str]
@@ -39,11 +39,8 @@ _MILLIMETRES_PER = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
 
 
 def _number(path: Path, value: Any, name: str) -> float | None:
-    return (
-        None
-        if value is None or np.isnan(number := decoding.parse_number(path, str(value), name, "."))
-        else number
-    )
+    number = np.nan if value is None else decoding.parse_number(path, str(value), name, ".")
+    return None if np.isnan(number) else number
 
 
 def _rows(table: decoding.TextTable) -> list[tuple[int, Channel]]:
@@ -70,10 +67,8 @@ def _channels(file: Path, signals: list[FileSignal], notes: list[str]) -> list[C
         )
     if not any("type" in channel for channel in channels):
         raise FileError(file, "It has no column 'type'.", "Add it, with EMG for each EMG channel.")
-    by_name, labels = (
-        {channel.get("name", "")[:16]: channel for channel in channels},
-        [each.name for each in signals],
-    )
+    by_name = {channel.get("name", "")[:16]: channel for channel in channels}
+    labels = [each.name for each in signals]
     if list(by_name) != labels and sorted(by_name) == sorted(labels):
         notes.append(f"'{file.name}' lists the channels in another order; they were matched by name.")
         return [by_name[label] for label in labels]
@@ -83,18 +78,16 @@ def _channels(file: Path, signals: list[FileSignal], notes: list[str]) -> list[C
 class _Electrodes:
     def __init__(self, path: Path) -> None:
         self.places: dict[tuple[str, str], tuple[float, float, str]] = {}
-        for file in data_set.inherited(path, "electrodes.tsv", free="space")[-1:]:
-            table = decoding.read_table(file)
+        if files := data_set.inherited(path, "electrodes.tsv", free="space"):
+            table = decoding.read_table(files[-1])
             for line, cells in _rows(table):
                 x, y = (table.number(cells.get(axis, ""), line) for axis in "xy")
                 key = cells.get("group", "").casefold(), cells.get("name", "")
                 self.places[key] = x, y, cells.get("coordinate_system", "").casefold()
-        self.units = {
-            data_set.entities(file).get("space", ""): str(
-                decoding.read_json(file).get("EMGCoordinateUnits")
-            ).casefold()
-            for file in data_set.inherited(path, "coordsystem.json", free="space")
-        }
+        self.units = {}
+        for file in data_set.inherited(path, "coordsystem.json", free="space"):
+            unit = decoding.read_json(file).get("EMGCoordinateUnits")
+            self.units[data_set.entities(file).get("space", "")] = str(unit).casefold()
 
     def lattice(self, channels: list[Channel]) -> tuple[Any, float | None]:
         """The layout with x as rows, and the smaller step in mm; None where the positions give none."""
@@ -112,9 +105,8 @@ class _Electrodes:
         if np.abs(indices - indices.round()).max() > 0.1:
             return None, None
         unit = self.units.get(places[0][2], self.units.get("", "mm"))
-        return assemble.layout_from_positions(indices.round()), float(
-            steps.min() * _MILLIMETRES_PER.get(unit, np.nan)
-        )
+        step_mm = float(steps.min() * _MILLIMETRES_PER.get(unit, np.nan))
+        return assemble.layout_from_positions(indices.round()), step_mm
 
 
 def _grids(path: Path, channels: list[Channel], facts: dict[str, Any]) -> Iterator[Grid]:
@@ -134,11 +126,10 @@ def _grids(path: Path, channels: list[Channel], facts: dict[str, Any]) -> Iterat
             continue
         first = channels[rows[0]]
         model = first.get("grid_name") or assemble.model_in(str(facts.get("electrodemanufacturersmodelname")))
-        grid = assemble.named_grid(model, rows, first.get("target_muscle", ""))
+        muscle = first.get("target_muscle", "")
+        grid = assemble.named_grid(model, rows, muscle)
         if is_ours:
-            grid = replace(
-                grid, model=unescaped(grid.model), muscle=unescaped(first.get("target_muscle", ""))
-            )
+            grid = replace(grid, model=unescaped(grid.model), muscle=unescaped(muscle))
         layout, step_mm = electrodes.lattice([channels[row] for row in rows])
         if layout and not is_ours and len(layout[0]) > len(layout):
             layout = tuple(zip(*layout, strict=True))  # the long side usually runs along the fibres
@@ -148,19 +139,16 @@ def _grids(path: Path, channels: list[Channel], facts: dict[str, Any]) -> Iterat
             grid = of_kind(grid, kind)
         stated = first.get("interelectrode_distance", facts.get("interelectrodedistance"))
         grid = assemble.with_spacing(grid, _number(path, stated, "InterelectrodeDistance"))
-        yield assemble.with_spacing(
-            grid, step_mm if layout and "interelectrode_distance" not in first else None
-        )
+        if layout and "interelectrode_distance" not in first:
+            grid = assemble.with_spacing(grid, step_mm)
+        yield grid
 
 
 def _with_unit(emg: list[FileSignal], in_table: str | None, notes: list[str]) -> list[FileSignal]:
     """Both places are often wrong, so where they disagree the amplitude decides."""
     first, in_header = emg[0], voltage_unit(emg[0].unit)
     if in_header and in_table and in_header != in_table and isinstance(first.source, Matrix):
-        alike = by_source(emg)[0]
-        stored = first.source.signal(
-            [s.row for s in alike], [s.scale for s in alike], [s.offset for s in alike]
-        )
+        stored = on_disk(first.source, by_source(emg)[0])
         chosen = in_table if assemble.guess_unit(stored) == in_table else in_header
         notes.append(
             f"The unit of the EMG is {in_table} in channels.tsv, but {in_header} in the signal file. "
@@ -218,8 +206,7 @@ def _length(path: Path, stored: int, run: int, rate: float, facts: dict[str, Any
 def read_signals(path: Path, options: ReadOptions) -> Recording:
     tables = data_set.inherited(path, "channels.tsv")
     if not tables:
-        plain = edf.read(path, options)
-        return replace(plain, notes=(*plain.notes, "There is no channels.tsv, so it was read as plain EDF."))
+        return noted(edf.read(path, options), "There is no channels.tsv, so it was read as plain EDF.")
     notes = decoding.encoding_notes(tables[-1])
     file, facts = edf.EdfFile(path, options, notes), data_set.sidecar(path)
     signals, ours = file.signals(), facts.get(data_set.OUR_KEY.casefold(), {})
@@ -236,9 +223,8 @@ def read_signals(path: Path, options: ReadOptions) -> Recording:
         rate = in_sidecar
     elif in_sidecar:
         notes.append(f"The sidecar gives {in_sidecar:g} Hz, but the signal file {rate:g} Hz, which was used.")
-    n_samples = _length(
-        path, leading.n_samples, leading.n_samples // file.records.n_records, rate, facts, notes
-    )
+    run = leading.n_samples // file.records.n_records
+    n_samples = _length(path, leading.n_samples, run, rate, facts, notes)
     if emg and not ours and not options.unit:
         in_table = voltage_unit(channels[signals.index(emg[0])].get("units", ""))
         settled = dict(zip(emg, _with_unit(emg, in_table, notes), strict=True))
@@ -265,11 +251,8 @@ def read_signals(path: Path, options: ReadOptions) -> Recording:
 def read(path: Path, options: ReadOptions) -> Recording:
     if path.is_dir():
         files = {file.name: file_in(path, file.relative_to(path), path) for file in bids_recordings(path)}
-        path = files[
-            choose_part(
-                path, {name: f"{file.stat().st_size / 1e6:.1f} MB" for name, file in files.items()}, options
-            )
-        ]
+        sizes = {name: f"{file.stat().st_size / 1e6:.1f} MB" for name, file in files.items()}
+        path = files[choose_part(path, sizes, options)]
     recording = read_signals(path, options)
     for table in data_set.discharge_tables(path):
         name = table.relative_to(data_set.root_of(path)).as_posix()
@@ -278,13 +261,9 @@ def read(path: Path, options: ReadOptions) -> Recording:
         try:
             if identify(table).format == "bids-discharges":
                 decomposed = discharges.attach(recording, table, _OWN_TABLE, adds_grids=is_ours)
-                return replace(
-                    decomposed, notes=(*decomposed.notes, UnitNote(f"The units were read from '{name}'."))
-                )
+                return noted(decomposed, UnitNote(f"The units were read from '{name}'."))
         except FileError as error:
-            recording = replace(
-                recording, notes=(*recording.notes, f"The units in '{name}' were left out. {error.cause}")
-            )
+            recording = noted(recording, f"The units in '{name}' were left out. {error.cause}")
     return recording
 
 
@@ -293,9 +272,6 @@ def read_discharges(path: Path, options: ReadOptions) -> Recording:
     signals = data_set.recording_of(path)
     if signals is None:
         return discharges.read(path, options)
-    return replace(
-        discharges.attach(
-            read_signals(signals, options), path, _OWN_TABLE, adds_grids=data_set.OUR_FOLDER in path.parts
-        ),
-        source=path,
-    )
+    is_ours = data_set.OUR_FOLDER in path.parts
+    recording = discharges.attach(read_signals(signals, options), path, _OWN_TABLE, adds_grids=is_ours)
+    return replace(recording, source=path)

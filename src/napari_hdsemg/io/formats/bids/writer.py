@@ -1,7 +1,6 @@
 """Writing EMG-BIDS: BDF+, its sidecars, and the discharge table as a derivative."""
 
 import io
-import json
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -19,12 +18,13 @@ from napari_hdsemg.io.atomic import write_error
 from napari_hdsemg.io.containers.limits import check_memory
 from napari_hdsemg.io.exporting import atomic_paths, exported_signals
 from napari_hdsemg.io.formats.bids.data_set import OUR_FOLDER, OUR_KEY
-from napari_hdsemg.io.formats.bids.merging import with_users_fields
+from napari_hdsemg.io.formats.bids.merging import json_text, with_users_fields
 from napari_hdsemg.io.sharing import patiently
 from napari_hdsemg.io.tables import escaped
 from napari_hdsemg.model.arrays import Floats
 from napari_hdsemg.model.errors import FileError
 from napari_hdsemg.model.recording import Recording
+from napari_hdsemg.trains.breaks import runs_of
 
 _LABEL = "[a-zA-Z0-9+]+"
 _NAME = re.compile(
@@ -33,6 +33,8 @@ _NAME = re.compile(
 _BIDS_VERSION = "1.11.0"
 _LARGEST_IN_HEADER = 9_999_999  # the header has eight characters for a number and its sign
 _ROLES = {"force": "performed path", "target": "requested path", "angle": "angle", None: None}
+_SIGNAL_COLUMNS = ("name", "type", "units", "description")
+_PLACE_COLUMNS = ("signal_electrode", "group", "target_muscle", "interelectrode_distance")
 _CHANNEL_COLUMNS = {
     "grid_name": {"Description": "The model of the electrode grid"},
     "grid_kind": {"Description": "Whether the electrodes are surface or intramuscular"},
@@ -61,10 +63,6 @@ def _place(recording: Recording, path: Path) -> tuple[Path, Path, re.Match[str]]
     if root.absolute().parts[-len(folder.parts) :] == folder.parts:
         root = root.absolute().parents[len(folder.parts) - 1]
     return root, folder, name
-
-
-def _json(value: Any) -> str:
-    return json.dumps(value, indent=2, ensure_ascii=False) + "\n"
 
 
 def _cell(value: object) -> str:
@@ -125,13 +123,7 @@ def _geometry(recording: Recording, stem: str) -> Iterator[tuple[str, str]]:
         space = f"grid{index}{'' if grid.spacing_mm else 'steps'}"
         for channel, (x, y) in zip(grid.channels, positions_of(grid) * (grid.spacing_mm or 1), strict=True):
             electrodes.append(
-                {
-                    "name": f"E{channel}",
-                    "x": x,
-                    "y": y,
-                    "coordinate_system": space,
-                    "group": f"Grid{index}",
-                }
+                {"name": f"E{channel}", "x": x, "y": y, "coordinate_system": space, "group": f"Grid{index}"}
             )
         system = {
             "EMGCoordinateSystem": "Other",
@@ -139,7 +131,7 @@ def _geometry(recording: Recording, stem: str) -> Iterator[tuple[str, str]]:
             "EMGCoordinateUnits": "mm" if grid.spacing_mm else "n/a",
         }
         before, entity, label = re.sub("_run-[0-9]+", "", stem).partition("_recording-")
-        yield f"{before}_space-{space}{entity}{label}_coordsystem.json", _json(system)
+        yield f"{before}_space-{space}{entity}{label}_coordsystem.json", json_text(system)
     if electrodes:
         yield (
             f"{stem}_electrodes.tsv",
@@ -164,17 +156,12 @@ def _bdf(recording: Recording, rows: list[dict[str, Any]], path: Path) -> tuple[
     signals, gaps = [], {}
     for row, values in zip(rows, _signals(recording), strict=True):
         if (is_missing := ~np.isfinite(values)).any():
-            gaps[row["name"]] = (
-                np.flatnonzero(np.diff(is_missing, prepend=False, append=False)).reshape(-1, 2).tolist()
-            )
+            gaps[row["name"]] = runs_of(is_missing).tolist()
         filled = np.pad(np.where(is_missing, 0, values).astype(float), (0, padding), mode="edge")
         peak = float(np.abs(filled).max()) or 1.0
         if peak >= _LARGEST_IN_HEADER:
-            raise FileError(
-                path,
-                f"{row['name']} reaches {peak:g}, which BDF cannot hold.",
-                "Check the unit of the recording.",
-            )
+            cause = f"{row['name']} reaches {peak:g}, which BDF cannot hold."
+            raise FileError(path, cause, "Check the unit of the recording.")
         # Rounded outwards to what the header can spell.
         digits = max(0, min(4, 5 - math.ceil(math.log10(peak + 1))))
         limit = round(math.ceil(peak * 10**digits + 0.01) / 10**digits, digits)
@@ -230,7 +217,9 @@ def _events(recording: Recording) -> str:
 
 def _description(name: str, kind: str) -> str:
     made_by = [{"Name": "napari-hdsemg", "Version": __version__}]
-    return _json({"Name": name, "BIDSVersion": _BIDS_VERSION, "DatasetType": kind, "GeneratedBy": made_by})
+    return json_text(
+        {"Name": name, "BIDSVersion": _BIDS_VERSION, "DatasetType": kind, "GeneratedBy": made_by}
+    )
 
 
 def _table_of(root: Path, folder: Path, stem: str) -> Path:
@@ -267,31 +256,19 @@ def write(recording: Recording, path: Path) -> list[Path]:
         )
     signal_file, rows = raw / f"{stem}_emg.bdf", _channel_rows(recording)
     bdf, gaps = _bdf(recording, rows, signal_file)
-    columns = (
-        "name",
-        "type",
-        "units",
-        "description",
-        "signal_electrode",
-        "group",
-        "target_muscle",
-        "interelectrode_distance",
-        "status",
-        "status_description",
-        *_CHANNEL_COLUMNS,
-    )
+    columns = (*_SIGNAL_COLUMNS, *_PLACE_COLUMNS, "status", "status_description", *_CHANNEL_COLUMNS)
     geometry = {raw / file: content for file, content in _geometry(recording, stem)}
     texts = {
-        raw / f"{stem}_emg.json": _json(_sidecar(recording, name[3], gaps)),
+        raw / f"{stem}_emg.json": json_text(_sidecar(recording, name[3], gaps)),
         raw / f"{stem}_channels.tsv": _tsv(columns, rows),
-        raw / f"{stem}_channels.json": _json(_CHANNEL_COLUMNS),
+        raw / f"{stem}_channels.json": json_text(_CHANNEL_COLUMNS),
         **geometry,
     }
     # What describes the whole data set is the user's to edit, and is written only once.
     once = {root / "dataset_description.json": _description("High-density EMG", "raw")}
     table = _table_of(root, folder, stem)
     if recording.units or table.exists():
-        texts |= {table: _events(recording), table.with_suffix(".json"): _json(_EVENT_COLUMNS)}
+        texts |= {table: _events(recording), table.with_suffix(".json"): json_text(_EVENT_COLUMNS)}
         once[derived / "dataset_description.json"] = _description("Motor unit discharges", "derivative")
     texts = {file: with_users_fields(file, content) for file, content in texts.items()}
     # Runs share some sidecars, which may have been read with this very recording.

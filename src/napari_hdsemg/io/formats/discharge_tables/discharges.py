@@ -19,7 +19,7 @@ from napari_hdsemg.io.options import MissingFactsError, Preview, ReadOptions, ch
 from napari_hdsemg.io.signals.times import rate_of_times, roundest_rate, rounding_error
 from napari_hdsemg.model.errors import FileError
 from napari_hdsemg.model.grid import Grid
-from napari_hdsemg.model.recording import Recording, UnitNote
+from napari_hdsemg.model.recording import Recording, UnitNote, noted
 from napari_hdsemg.model.unit import MotorUnit
 
 HEADING = "grid,unit,sample,time_s"
@@ -101,12 +101,9 @@ class _Table:
 
     def _pairs(self) -> tuple[NDArray[np.float64], NDArray[np.float64], float]:
         """Some discharges of each unit as samples and in seconds, and how far those may be off."""
-        samples, times = (
-            np.concatenate(
-                [[], *(getattr(each, name)[:: len(each.lines) // 200 + 1] for each in self.trains)]
-            )
-            for name in ("samples", "times")
-        )
+        steps = [(each, len(each.lines) // 200 + 1) for each in self.trains]
+        samples = np.concatenate([[], *(each.samples[::step] for each, step in steps)])
+        times = np.concatenate([[], *(each.times[::step] for each, step in steps)])
         return samples, times * (self.seconds or 1), rounding_error(times) * (self.seconds or 1)
 
     def _fitted_rate(self, first: int) -> float | None:
@@ -185,13 +182,10 @@ class _Table:
         is_renumbered = self.form.kind == "long" and not all(name[:1].isdigit() for _, name in keys)
         if len(set(ids)) != len(keys) or is_renumbered:
             ids = list(range(len(keys)))
+        trains = (self._samples(self.listing.trains[key], rate, n_samples) for key in keys)
         return [
-            MotorUnit(
-                id=unit_id,
-                grid_index=key[0],
-                discharges=self._samples(self.listing.trains[key], rate, n_samples),
-            )
-            for unit_id, key in zip(ids, keys, strict=True)
+            MotorUnit(id=unit_id, grid_index=grid, discharges=train)
+            for unit_id, (grid, _), train in zip(ids, keys, trains, strict=True)
         ]
 
 
@@ -242,6 +236,4 @@ def attach(recording: Recording, path: Path, options: ReadOptions, *, adds_grids
             f"It has units on grid {_n_grids(units) - 1}, which the recording lacks.",
             "Grids count from 0. Check that the table belongs to this recording.",
         )
-    recording = recording.with_units(units)
-    notes = (*recording.notes, *map(UnitNote, table.notes))
-    return replace(recording, notes=tuple(dict.fromkeys(notes)))
+    return noted(recording.with_units(units), *map(UnitNote, table.notes))

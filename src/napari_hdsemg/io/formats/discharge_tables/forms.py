@@ -14,18 +14,7 @@ _UNIT_HEADING = re.compile(rf"{_UNIT}_?(?:id|idx|index|no|nr|num|number|name|lab
 _ONE_UNIT = re.compile(rf"(?:\w*_)?(?:{_UNIT}|mupulses|binary_mus_firing)_?\d+(?:_\w+)?")
 _EVENT_WORDS = {"discharge", "discharges", "firing", "firings", "spike", "spikes", "pulse", "pulses", "onset"}
 _SAMPLE_WORDS = {"sample", "samples", "index", "indices", "idx", "frame"}
-_NO_INSTANT_WORDS = {
-    "rate",
-    "interval",
-    "count",
-    "n",
-    "number",
-    "first",
-    "last",
-    "amplitude",
-    "mean",
-    "duration",
-}
+_STATISTIC_WORDS = {"rate", "interval", "count", "n", "first", "last", "amplitude", "mean", "duration"}
 _MOST_HEADING_ROWS = 100
 
 
@@ -81,20 +70,12 @@ def _long(heading: Row, below: Sequence[Row]) -> Form | None:
     unit_row, samples, times = _unit_row(heading, below), [], []
     instants = _instants(heading, unit_row)
     for column, (words, seconds, is_sample) in enumerate(instants):
-        if (
-            column == unit
-            or "grid" in words
-            or words & _NO_INSTANT_WORDS - {"number"}
-            or "recruitment" in words
-        ):
+        if column == unit or words & {"grid", "recruitment", *_STATISTIC_WORDS}:
             continue
+        name = name_and_unit(heading.cells[column])[0]
         if is_sample:
             samples.append(column)
-        elif (
-            words & _EVENT_WORDS
-            or (is_time_name(name_and_unit(heading.cells[column])[0]))
-            or (seconds and words <= {"t"})
-        ):
+        elif words & _EVENT_WORDS or is_time_name(name) or (seconds and words <= {"t"}):
             times.append(column)
     if not samples and not times:
         return None
@@ -234,14 +215,10 @@ def form_of(rows: Sequence[Row], is_expected: bool = False) -> Form | None:
     for index, heading in headings:
         if form := _long(heading, rows[index + 1 :]):
             return form
-    for index, heading in headings:
-        if not any(map(is_number, heading.cells)) and (
-            form := _headed_wide(heading, rows[index + 1 :], is_expected)
-        ):
+    in_words = [(index, row) for index, row in headings if not any(map(is_number, row.cells))]
+    for index, heading in in_words:
+        if form := _headed_wide(heading, rows[index + 1 :], is_expected):
             return form
-    is_headed = any(
-        not any(map(is_number, row.cells)) and sum(map(bool, row.cells)) > 1 for _, row in headings
-    )
-    if not is_headed:
+    if not any(sum(map(bool, row.cells)) > 1 for _, row in in_words):
         return _bare(rows, is_expected)
     return _pairs([row for row in rows if row.is_numeric]) if is_expected else None

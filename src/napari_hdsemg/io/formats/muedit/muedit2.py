@@ -14,8 +14,7 @@ from napari_hdsemg.io.formats.bids import data_set
 from napari_hdsemg.io.formats.bids.reader import read_signals
 from napari_hdsemg.io.options import ReadOptions
 from napari_hdsemg.model.grid import Grid
-from napari_hdsemg.model.recording import Recording
-from napari_hdsemg.model.unit import MotorUnit
+from napari_hdsemg.model.recording import Recording, noted
 
 _PADDING = -1
 
@@ -44,9 +43,8 @@ def _grids(archive: Archive, n_channels: int, n_grids: int) -> tuple[list[Grid],
             raise damaged(
                 archive.path, f"Its grids need {first + size} channels, but its EMG has {n_channels}."
             )
-        grid = assemble.named_grid(
-            model, range(first, first + size), str(assemble.item(muscles, index, "") or "")
-        )
+        muscle = str(assemble.item(muscles, index, "") or "")
+        grid = assemble.named_grid(model, range(first, first + size), muscle)
         if size and grid.layout is None and len(assemble.item(places, index, ())) == size:
             grid = replace(grid, layout=assemble.layout_from_positions(places[index]))
         grids.append(grid)
@@ -64,9 +62,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
         each if each and each.size else None
         for each in (npz_matrix(archive, key) for key in ("emg_data", "pulse_trains"))
     )
-    lengths = {each.shape[1] for each in (data, trains) if each} or {
-        int(each) for each in _listed(archive, "total_samples")
-    }
+    lengths = {each.shape[1] for each in (data, trains) if each}
+    lengths = lengths or {int(each) for each in _listed(archive, "total_samples")}
     if len(lengths) != 1:
         raise damaged(path, "Its EMG and its pulse trains give no common length.")
     if (trains and trains.shape[0] != len(times)) or len(grid_indices) not in (0, len(times)):
@@ -75,26 +72,19 @@ def read(path: Path, options: ReadOptions) -> Recording:
         )
     n_samples = lengths.pop()
     notes: list[str] = []
-    grids, rejected = _grids(
-        archive, data.shape[0] if data else 0, int(max(grid_indices, default=0)) + bool(times)
-    )
+    n_grids = int(max(grid_indices, default=0)) + bool(times)
+    grids, rejected = _grids(archive, data.shape[0] if data else 0, n_grids)
     if data:
-        emg = assemble.in_microvolts(
-            data.signal(range(sum(grid.n_channels for grid in grids))), None, options, notes
-        )
+        rows = range(sum(grid.n_channels for grid in grids))
+        emg = assemble.in_microvolts(data.signal(rows), None, options, notes)
     else:
         emg = assemble.no_emg(path, n_samples)
     sources: Any = trains.signal()[:, :] if trains else []
     units = []
     for index, samples in enumerate(map(np.ravel, times)):
-        units.append(
-            MotorUnit(
-                id=index,
-                discharges=assemble.discharge_samples(path, samples[samples != _PADDING], 0, n_samples),
-                grid_index=assemble.item(grid_indices, index, 0),
-                pulse_train=assemble.real_source(assemble.item(sources, index, None)),
-            )
-        )
+        discharges = assemble.discharge_samples(path, samples[samples != _PADDING], 0, n_samples)
+        source, grid_index = assemble.item(sources, index, None), assemble.item(grid_indices, index, 0)
+        units.append(assemble.unit_from(index, discharges, source, grid_index))
     recording = Recording(
         emg=emg, sampling_rate=rate, grids=tuple(grids), rejected=rejected, notes=tuple(notes)
     )
@@ -108,7 +98,6 @@ def _with_emg(path: Path, results: Recording, options: ReadOptions) -> Recording
     signals = read_signals(file, options)
     fits = (signals.n_samples, signals.sampling_rate) == (results.n_samples, results.sampling_rate)
     if not fits or len(signals.grids) < len(results.grids):
-        return replace(
-            results, notes=(f"The EMG in '{file.name}' was left out: its length, rate or grids differ.",)
-        )
-    return replace(signals, source=path, notes=(*signals.notes, f"The EMG was read from '{file.name}'."))
+        note = f"The EMG in '{file.name}' was left out: its length, rate or grids differ."
+        return replace(results, notes=(note,))
+    return noted(replace(signals, source=path), f"The EMG was read from '{file.name}'.")

@@ -109,11 +109,8 @@ def _grids(path: Path, signal: dict[str, Any], masks: list[Any], n_rows: int) ->
     grids: list[Grid] = []
     for index in range(int(n_grids)):
         first, model = sum(grid.n_channels for grid in grids), assemble.item(models, index, "")
-        size = (
-            len(assemble.item(masks, index, ()))
-            or assemble.model_size(model)
-            or (n_rows - first) // int(n_grids - index)
-        )
+        size = len(assemble.item(masks, index, ())) or assemble.model_size(model)
+        size = size or (n_rows - first) // int(n_grids - index)
         if first + size > n_rows:
             if n_grids > 1 or masks:
                 raise damaged(path, f"Its grids need {first + size} channels, but its data has {n_rows}.")
@@ -123,11 +120,8 @@ def _grids(path: Path, signal: dict[str, Any], masks: list[Any], n_rows: int) ->
             grid = replace(grid, muscle=assemble.item(muscles, index, ""))
         places = assemble.item(coordinates, index, None)
         # Other programs' coordinates can be wrong for a model that we know; our own never are.
-        if (
-            assemble.item(has_layout, index, grid.layout is None)
-            and places is not None
-            and places.shape == (size, 2)
-        ):
+        is_trusted = assemble.item(has_layout, index, grid.layout is None)
+        if is_trusted and places is not None and places.shape == (size, 2):
             grid = replace(grid, layout=assemble.layout_from_positions(places.values()))
         if index < len(kinds):
             grid = replace(grid, kind="intramuscular" if kinds[index] == INTRAMUSCULAR else "surface")
@@ -142,6 +136,10 @@ def _rows_of(signal: dict[str, Any], field: str, n_samples: int, notes: list[str
     if n_samples not in values.shape:
         notes.append(f"'signal.{field}' was left out: it has {max(values.shape)} samples, not {n_samples}.")
         return []
+    return _by_rows(values, n_samples)
+
+
+def _by_rows(values: Matrix, n_samples: int) -> list[Any]:
     return list((values if values.shape[1] == n_samples else values.T).signal()[:, :])
 
 
@@ -212,14 +210,12 @@ def _units(
     units: list[MotorUnit] = []
     n_deleted = n_surplus = 0
     for grid_index, row in enumerate(times):
-        stored = assemble.item(all_trains, grid_index, None)
-        if stored is not None and n_samples not in stored.shape:
-            raise damaged(
-                path, f"Its pulse trains have {max(stored.shape)} samples, but its EMG has {n_samples}."
-            )
-        trains = (
-            [] if stored is None else (stored if stored.shape[1] == n_samples else stored.T).signal()[:, :]
-        )
+        trains: Any = []
+        if stored := assemble.item(all_trains, grid_index, None):
+            if n_samples not in stored.shape:
+                cause = f"Its pulse trains have {max(stored.shape)} samples, but its EMG has {n_samples}."
+                raise damaged(path, cause)
+            trains = _by_rows(stored, n_samples)
         n_units = max((index + 1 for index, cell in enumerate(row) if cell is not None), default=0)
         if len(trains):
             n_surplus += max(0, n_units - len(trains))
@@ -227,18 +223,13 @@ def _units(
             n_units = len(trains) if is_edited else max(n_units, len(trains))
         check_count(path, len(units) + n_units, MAX_UNITS, "units")
         for index in range(n_units):
-            numbers, train = (
-                matlab.vector(assemble.item(row, index, None)),
-                assemble.item(trains, index, None),
-            )
+            numbers = matlab.vector(assemble.item(row, index, None))
+            train = assemble.item(trains, index, None)
             if train is not None and numbers.tolist() == [1, recording.sampling_rate] and not train.any():
                 n_deleted += 1
                 continue
             discharges = assemble.discharge_samples(path, numbers, 1, n_samples)
-            train = assemble.real_source(train)
-            units.append(
-                MotorUnit(id=len(units), discharges=discharges, grid_index=grid_index, pulse_train=train)
-            )
+            units.append(assemble.unit_from(len(units), discharges, train, grid_index))
     if n_surplus:
         fate = "left out, as MUedit does" if is_edited else "read, though MUedit would not show them"
         notes.append(UnitNote(f"Trains of discharges without a pulse train were {fate}: {n_surplus}."))

@@ -16,10 +16,11 @@ from numpy.typing import NDArray
 from napari_hdsemg._version import __version__
 from napari_hdsemg.io.atomic import atomic_path
 from napari_hdsemg.io.containers.hdf5_writing import create_hdf5
-from napari_hdsemg.io.containers.limits import check_memory, check_shape
+from napari_hdsemg.io.containers.limits import check_memory, check_shape, first_bytes
 from napari_hdsemg.io.formats.native.guards import check_links, checked_dataset, open_hdf5
 from napari_hdsemg.io.formats.native.history import packed_step, read_history, unpacked_step, write_history
 from napari_hdsemg.io.formats.native.signal import StoredEmg, count_blocks, write_emg
+from napari_hdsemg.io.options import ReadOptions
 from napari_hdsemg.io.saving.guard import check_replaceable, real_path
 from napari_hdsemg.io.saving.run import running
 from napari_hdsemg.io.tables import json_ready
@@ -41,9 +42,8 @@ _UNIT_NOTES_OF_FORMAT_1 = ("The discharges were moved", "The units were", "The u
 def is_native(path: Path) -> bool:
     """Whether the file is one of our .h5, whole or not."""
     try:
-        with path.open("rb") as file:
-            if file.read(len(_SIGNATURE)) == _SIGNATURE:
-                return True
+        if first_bytes(path, len(_SIGNATURE)) == _SIGNATURE:
+            return True
         # Tools that repack an HDF5 file may drop its user block.
         with open_hdf5(path) as repacked:
             return bool(repacked.attrs.get("format") == b"napari-hdsemg")
@@ -109,15 +109,7 @@ def _describe(recording: Recording) -> dict[str, Any]:
     prefixes = [f"{folder}{sep}" for folder in (*folders, Path.home()) if folder != folder.parent]
     description = {
         "grids": [asdict(grid) for grid in recording.grids],
-        "auxiliary": [
-            {
-                "name": a.name,
-                "unit": a.unit,
-                "role": a.role,
-                "calibration": a.calibration and asdict(a.calibration),
-            }
-            for a in recording.auxiliary
-        ],
+        "auxiliary": [_describe_auxiliary(signal) for signal in recording.auxiliary],
         "rejected": [{"channel": row, "reason": why} for row, why in recording.rejected.items()],
         "channel_names": recording.channel_names,
         "mvc": recording.mvc,
@@ -129,6 +121,11 @@ def _describe(recording: Recording) -> dict[str, Any]:
         units = getattr(recording, name)
         description[name] = [{fact: getattr(unit, fact) for fact in _UNIT_FACTS} for unit in units]
     return json_ready(description)
+
+
+def _describe_auxiliary(signal: AuxiliaryChannel) -> dict[str, Any]:
+    calibration = signal.calibration and asdict(signal.calibration)
+    return {"name": signal.name, "unit": signal.unit, "role": signal.role, "calibration": calibration}
 
 
 def _without_folders(value: Any, prefixes: Sequence[str]) -> Any:
@@ -156,6 +153,15 @@ def read_native(path: Path, *, lazy: bool = False) -> Recording:
         except HdsemgError as error:
             raise ValueError(str(error).rstrip(".")) from error
     return recording if lazy else replace(recording, emg=recording.read_emg())
+
+
+def read(path: Path, options: ReadOptions) -> Recording:
+    return read_native(path, lazy=options.lazy)
+
+
+def write(recording: Recording, path: Path) -> list[Path]:
+    write_native(recording, path)
+    return [path]
 
 
 def read_description(path: Path) -> dict[str, Any]:
@@ -207,9 +213,7 @@ def _read(file: h5py.File, path: Path) -> Recording:
         sampling_rate=file.attrs["sampling_rate"],
         grids=tuple(Grid(**grid) for grid in description["grids"]),
         auxiliary=tuple(
-            AuxiliaryChannel(
-                values=_load(file["auxiliary"], str(index)), **facts | {"calibration": _calibration(facts)}
-            )
+            _read_auxiliary(_load(file["auxiliary"], str(index)), facts)
             for index, facts in enumerate(description["auxiliary"])
         ),
         rejected={entry["channel"]: entry["reason"] for entry in description["rejected"]},
@@ -224,8 +228,10 @@ def _read(file: h5py.File, path: Path) -> Recording:
     )
 
 
-def _calibration(facts: dict[str, Any]) -> Calibration | None:
-    return Calibration(**facts["calibration"]) if facts.get("calibration") else None
+def _read_auxiliary(values: NDArray[Any], facts: dict[str, Any]) -> AuxiliaryChannel:
+    if stored := facts.get("calibration"):
+        facts = facts | {"calibration": Calibration(**stored)}
+    return AuxiliaryChannel(values=values, **facts)
 
 
 def _notes(description: dict[str, Any]) -> tuple[str, ...]:

@@ -10,11 +10,10 @@ import numpy as np
 from napari_hdsemg.io import assemble
 from napari_hdsemg.io.containers.limits import MAX_UNITS, check_count, damaged
 from napari_hdsemg.io.options import ReadOptions
-from napari_hdsemg.io.signals.resampling import resampled
+from napari_hdsemg.io.signals.resampling import cut_or_padded
 from napari_hdsemg.model.arrays import Floats
 from napari_hdsemg.model.grid import Grid
 from napari_hdsemg.model.recording import AuxiliaryChannel, Recording
-from napari_hdsemg.model.unit import MotorUnit
 
 SIGNAL_KEYS = ("RAW_SIGNAL", "REF_SIGNAL", "IPTS")
 OUR_MARK = "napari-hdsemg"
@@ -54,9 +53,8 @@ def _our_facts(extras: str) -> dict[str, Any]:
 
 
 def _grid(content: dict[str, Any], facts: dict[str, Any], n_channels: int) -> Grid:
-    grid = assemble.named_grid(
-        facts.get("model", assemble.model_in(content.get("EXTRAS", ""))), range(n_channels)
-    )
+    model = facts.get("model", assemble.model_in(content.get("EXTRAS", "")))
+    grid = assemble.named_grid(model, range(n_channels))
     if facts:
         grid = replace(grid, muscle=str(facts["muscle"]), kind=facts["kind"], spacing_mm=facts["spacing_mm"])
         # openhdemg can drop channels, and does not update the table.
@@ -100,28 +98,20 @@ def to_recording(path: Path, content: dict[str, Any], options: ReadOptions) -> R
     }
     auxiliary = []
     for row, values in enumerate(signals.get("REF_SIGNAL", ())):
-        if len(values) != n_samples:
-            notes.append(
-                f"The reference signal has {len(values)} samples, and was cut or padded to {n_samples}."
-            )
-        values = resampled(values, rate, n_samples, rate)
-        force = AuxiliaryChannel(
-            name=facts.get("force_name", "Force"),
-            values=values,
-            unit=facts.get("force_unit", "% MVC"),
-            role="force",
-        )
-        auxiliary.append(AuxiliaryChannel(name=f"Reference {row}", values=values) if row else force)
+        values = cut_or_padded(values, n_samples, "reference signal", notes)
+        if row:
+            auxiliary.append(AuxiliaryChannel(name=f"Reference {row}", values=values))
+        else:
+            name, unit = facts.get("force_name", "Force"), facts.get("force_unit", "% MVC")
+            auxiliary.append(AuxiliaryChannel(name=name, values=values, unit=unit, role="force"))
     sources: Any = signals.get("IPTS", [])
     if pulses and len(sources) not in (0, len(pulses)):
         raise damaged(path, f"It has discharges for {len(pulses)} units, but sources for {len(sources)}.")
     units = []
     for index, samples in enumerate(pulses):
         discharges = assemble.discharge_samples(path, samples, 0, n_samples)
-        train = assemble.real_source(assemble.item(sources, index, None))
-        if train is not None and not facts:
-            train = assemble.normalise_pulse_train(train, discharges)
-        units.append(MotorUnit(id=index, discharges=discharges, pulse_train=train))
+        source = assemble.item(sources, index, None)
+        units.append(assemble.unit_from(index, discharges, source, normalise=not facts))
     return Recording(
         emg=emg,
         sampling_rate=rate,

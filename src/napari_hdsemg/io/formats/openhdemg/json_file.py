@@ -14,7 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from napari_hdsemg.io.containers.limits import MAX_HEADER_BYTES, MAX_ITEMS, allocate, check_count, damaged
+from napari_hdsemg.io.containers.limits import (
+    MAX_HEADER_BYTES,
+    MAX_ITEMS,
+    allocate,
+    check_count,
+    damaged,
+    first_bytes,
+)
 from napari_hdsemg.io.formats.openhdemg.content import SIGNAL_KEYS, to_recording
 from napari_hdsemg.io.options import ReadOptions
 from napari_hdsemg.model.arrays import Floats
@@ -113,8 +120,7 @@ def _whole_rows(path: Path, pieces: Iterable[bytes]) -> Iterator[bytes]:
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
-    with path.open("rb") as file:
-        is_packed = file.read(2) == b"\x1f\x8b"
+    is_packed = first_bytes(path, 2) == b"\x1f\x8b"
     content: dict[str, Any] = {}
     with gzip.open(path) if is_packed else path.open("rb") as stream:
         strings, n_entries = _Strings(path, stream), 0

@@ -1,7 +1,6 @@
 """The module folders of openhdemg 0.2: a manifest, and one file of bare numbers for each table."""
 
 import gzip
-import hashlib
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from napari_hdsemg.io.containers.matrix import raw_matrix
 from napari_hdsemg.io.containers.text import decoding
 from napari_hdsemg.io.formats.openhdemg.content import SIGNAL_KEYS, to_recording
 from napari_hdsemg.io.options import ReadOptions, choose_part
+from napari_hdsemg.io.saving.ledger import file_digest
 from napari_hdsemg.model.arrays import Floats
 from napari_hdsemg.model.errors import FileError
 from napari_hdsemg.model.recording import Recording
@@ -20,12 +20,8 @@ from napari_hdsemg.model.recording import Recording
 
 def _data_file(manifest: Path, entry: dict[str, Any]) -> Path:
     file = file_in(manifest.parent, entry["data_file_path"], manifest)
-    if checksum := entry.get("checksum"):
-        with file.open("rb") as content:
-            if checksum != f"sha256:{hashlib.file_digest(content, 'sha256').hexdigest()}":
-                raise damaged(
-                    file, "It does not match the checksum in the manifest: it was changed or cut short."
-                )
+    if (checksum := entry.get("checksum")) and checksum != f"sha256:{file_digest(file)}":
+        raise damaged(file, "It does not match the checksum in the manifest: it was changed or cut short.")
     return file
 
 
@@ -41,14 +37,12 @@ def _table(manifest: Path, entry: dict[str, Any]) -> Floats:
         return np.empty((0, 0), np.float32)
     file, dtype = _data_file(manifest, entry), _number_type(manifest, entry["endian_dtype"])
     is_packed, expected = entry.get("compression") == "gzip", n_rows * n_columns * dtype.itemsize
-    with file.open("rb") as content:
+    fits = file.stat().st_size == expected
+    if is_packed:
         # A gzip file ends with its unpacked size, modulo 2**32.
-        content.seek(max(0, file.stat().st_size - 4))
-        fits = (
-            int.from_bytes(content.read(4), "little") == expected % 2**32
-            if is_packed
-            else file.stat().st_size == expected
-        )
+        with file.open("rb") as content:
+            content.seek(max(0, file.stat().st_size - 4))
+            fits = int.from_bytes(content.read(4), "little") == expected % 2**32
     if not fits:
         raise damaged(file, f"It does not hold the {n_rows} × {n_columns} values that the manifest declares.")
     unpack = partial(gzip.open, file) if is_packed else None
@@ -89,11 +83,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
         entries = decoding.read_json(manifest)
     version = str(entries.get("_metadata", {}).get("data_structure_version", "1"))
     if version.partition(".")[0] != "1":
-        raise FileError(
-            manifest,
-            f"Its structure has the version {version}, and only 1 is known.",
-            "Update napari-hdsemg.",
-        )
+        cause = f"Its structure has the version {version}, and only 1 is known."
+        raise FileError(manifest, cause, "Update napari-hdsemg.")
     content = {
         key: entry.get("value", entry.get("text"))
         for key, entry in entries.items()

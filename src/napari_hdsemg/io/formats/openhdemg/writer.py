@@ -48,13 +48,10 @@ def _entries(
     recording: Recording, grid: Grid | None, units: Sequence[MotorUnit], name: str
 ) -> dict[str, Iterator[str]]:
     n_samples, force = recording.n_samples, reference_signal(recording)
-    common = {
-        "FILENAME": _small(name),
-        "FSAMP": _small(recording.sampling_rate),
-        "REF_SIGNAL": _signals(1, n_samples, lambda start, stop: force.values[None, start:stop])
-        if force
-        else _column([]),
-    }
+    reference = _column([])
+    if force:
+        reference = _signals(1, n_samples, lambda start, stop: force.values[None, start:stop])
+    common = {"FILENAME": _small(name), "FSAMP": _small(recording.sampling_rate), "REF_SIGNAL": reference}
     if grid is None:
         return {"SOURCE": _small("CUSTOMCSV_REFSIG"), **common, "EXTRAS": _column([])}
     return {
@@ -89,10 +86,9 @@ def write(recording: Recording, path: Path) -> list[Path]:
     with atomic_paths(paths, recording) as temporaries:
         for index, (grid, temporary) in enumerate(zip(grids, temporaries, strict=True)):
             units = [unit for unit in all_units if unit.grid_index == index]
+            entries = _entries(recording, grid, units, paths[index].name)
             with temporary.open("wb") as file, gzip.GzipFile("", "wb", 3, file, mtime=0) as packed:
-                for count, (key, pieces) in enumerate(
-                    _entries(recording, grid, units, paths[index].name).items()
-                ):
+                for count, (key, pieces) in enumerate(entries.items()):
                     packed.write(f'{", " if count else "{"}"{key}": '.encode())
                     for piece in pieces:
                         packed.write(piece.encode())

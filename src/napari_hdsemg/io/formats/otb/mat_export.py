@@ -20,6 +20,7 @@ from napari_hdsemg.model.recording import Recording, UnitNote
 from napari_hdsemg.model.unit import MotorUnit
 
 _MAX_DELAY = 64  # samples; the delay is the extension factor
+_FEEDBACK = re.compile("acquired data|performed path|requested path", re.IGNORECASE)
 _LABEL = re.compile(r"(.*?)\s*(?:\((\d{1,9})\))?\s*(?:\[([^\[\]]*)\])?", re.DOTALL)
 
 
@@ -36,9 +37,7 @@ class _Label:
             self.kind = "source"
         elif "Decomposition of" in label:
             self.kind = "discharges"
-        elif pipe.is_auxiliary(label) or re.search(
-            "acquired data|performed path|requested path", label, re.I
-        ):
+        elif pipe.is_auxiliary(label) or _FEEDBACK.search(label):
             self.kind = "auxiliary"
         elif self.model or (voltage_unit(self.unit) in ("uV", "mV") and not self._names_another_signal()):
             self.kind = "emg"

@@ -122,13 +122,9 @@ def _without_flat_copies(signals: list[FileSignal]) -> list[FileSignal]:
 def read(path: Path, options: ReadOptions) -> Recording:
     archive = Archive(path)
     names = [name for name in sorted(archive.members) if name.endswith(".xml")]
-    lists = {name: "a list of tracks" for name in names if name.startswith("tracks_")} or {
-        "tracks_000.xml": ""
-    }
-    chosen = [
-        choose_part(path, lists, options),
-        *(name for name in names if name.startswith("trapezoidaltracks")),
-    ]
+    lists = {name: "a list of tracks" for name in names if name.startswith("tracks_")}
+    chosen = [choose_part(path, lists or {"tracks_000.xml": ""}, options)]
+    chosen += [name for name in names if name.startswith("trapezoidaltracks")]
     tracks, *feedback = (
         [_Track(path, each, options) for each in archive.xml(name).iter("TrackInfo")] for name in chosen
     )

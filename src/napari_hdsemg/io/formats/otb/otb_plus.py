@@ -55,9 +55,9 @@ def _channels(path: Path, header: Element, bits: int, notes: list[str]) -> Itera
         # On the wireless devices a header gain of 1 stands for the default.
         if range_v == 4.8 and stated_gain not in (0, 1, gain) and adapter_id not in _CONTROL_ADAPTERS:
             gain = stated_gain
-            note = f"Programs disagree on the µV for the unusual gain of {gain:g}: check the amplitudes."
-            if note not in notes:
-                notes.append(note)
+            notes.append(
+                f"Programs disagree on the µV for the unusual gain of {gain:g}: check the amplitudes."
+            )
         for channel in members:
             name = " ".join(channel.get("ID", "").split())
             hint = hint_of(name)
@@ -70,17 +70,10 @@ def _channels(path: Path, header: Element, bits: int, notes: list[str]) -> Itera
             muscle, side = (channel.get(key, "").strip() for key in ("Muscle", "Side"))
             if muscle.casefold() not in ("", "not defined") and side.casefold() in ("left", "right"):
                 muscle = f"{muscle} ({side.lower()})"
-            yield _OtbChannel(
-                column=int(first + header_number(path, channel.get("Index"), "Index")),
-                kind=kind,
-                name=name,
-                muscle=muscle,
-                # A known model is split by its size, since on a splitter it spans several adapters.
-                socket=str(first)
-                if not assemble.model_size(name) and len(members) >= _SMALLEST_ARRAY
-                else "",
-                volts_per_count=range_v / (2**bits * gain),
-            )
+            column = int(first + header_number(path, channel.get("Index"), "Index"))
+            # A known model is split by its size, since on a splitter it spans several adapters.
+            socket = str(first) if not assemble.model_size(name) and len(members) >= _SMALLEST_ARRAY else ""
+            yield _OtbChannel(column, kind, name, muscle, socket, range_v / (2**bits * gain))
 
 
 def _feedback(archive: Archive, n_samples: int, rate: float, notes: list[str]) -> Iterator[FileSignal]:

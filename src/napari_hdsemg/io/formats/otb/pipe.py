@@ -4,10 +4,10 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from napari_hdsemg.io.containers.limits import file_in
+from napari_hdsemg.io.containers.limits import file_in, first_bytes
 from napari_hdsemg.io.containers.text.decoding import read_json
 from napari_hdsemg.model.errors import FileError
-from napari_hdsemg.model.recording import Recording
+from napari_hdsemg.model.recording import Recording, noted
 
 JOINED_NOTE = (
     "hdsemg-pipe joined these grids under a made-up model name, so they were read apart and without a map. "
@@ -33,11 +33,8 @@ def muscle_in(label: str) -> str:
     found = _MUSCLE_AND_SIDE.search(label)
     if not found or found[1].casefold() == "not defined":
         return ""
-    return (
-        found[1].strip()
-        if found[2].casefold() == "not defined"
-        else f"{found[1].strip()} ({found[2].lower()})"
-    )
+    muscle, side = found[1].strip(), found[2].lower()
+    return muscle if side == "not defined" else f"{muscle} ({side})"
 
 
 def joined_from(label: str) -> str:
@@ -48,11 +45,9 @@ def joined_from(label: str) -> str:
 
 def with_selection(recording: Recording, path: Path) -> Recording:
     """The channels that were deselected stay in the file, and are listed in the .json beside it."""
-    if not (beside := path.with_suffix(".json")).is_file():
+    beside = path.with_suffix(".json")
+    if not beside.is_file() or b"total_channels_summary" not in first_bytes(beside, 2**20):
         return recording
-    with beside.open("rb") as file:
-        if b"total_channels_summary" not in file.read(2**20):
-            return recording
     try:
         listed = read_json(file_in(path.parent, beside.name, path))["total_channels_summary"]
         is_selected = {int(each["channel_index"]): bool(each["selected"]) for each in listed}
@@ -61,7 +56,7 @@ def with_selection(recording: Recording, path: Path) -> Recording:
     places = [index for index, column in enumerate(recording.columns) if column.role == "emg"]
     if not is_selected or max(is_selected) >= len(recording.columns):
         note = f"The choice of channels in '{beside.name}' is damaged or of another file, and was not used."
-        return replace(recording, notes=(*recording.notes, note))
+        return noted(recording, note)
     rejected = {
         row: "deselected in hdsemg-pipe"
         for row, place in enumerate(places)
