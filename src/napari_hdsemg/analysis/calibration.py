@@ -176,9 +176,8 @@ def calibrate_with(recording: Recording, settings: ForceSettings, options: ReadS
     after, sentences = before, []
     if settings.scale is not None:
         sign = np.sign(before.gain) if before.zero and not settings.zeroes else 1
-        after = replace(
-            after, gain=float(sign * settings.scale), unit="" if settings.scale != 1 else raw.unit
-        )
+        unit = raw.unit if settings.scale == 1 else ""
+        after = replace(after, gain=float(sign * settings.scale), unit=unit)
     if settings.unit is not None:
         after = replace(after, unit=settings.unit)
     if settings.zeroes:
@@ -219,14 +218,12 @@ def calibrate_with(recording: Recording, settings: ForceSettings, options: ReadS
         "unit": after.unit,
         "mvc": mvc,
     }
-    return replace(
-        recording,
-        auxiliary=tuple(
-            replace(each, calibration=calibration) if each is raw else each for each in recording.auxiliary
-        ),
-        mvc=mvc,
-        inputs=(*recording.inputs, *(path for trial in trials for path in trial.inputs)),
-    ).with_step(FORCE.done(settings, results, " ".join(sentences) or "The force is as it was recorded."))
+    auxiliary = [
+        replace(raw, calibration=calibration) if each is raw else each for each in recording.auxiliary
+    ]
+    inputs = (*recording.inputs, *(path for trial in trials for path in trial.inputs))
+    step = FORCE.done(settings, results, " ".join(sentences) or "The force is as it was recorded.")
+    return replace(recording, auxiliary=tuple(auxiliary), mvc=mvc, inputs=inputs).with_step(step)
 
 
 def threshold_notes(recording: Recording, mvc: float | None) -> list[str]:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from napari_hdsemg.analysis.coherence import PooledCoherence, pooled_coherence
+from napari_hdsemg.analysis.coherence import pooled_coherence
 from napari_hdsemg.analysis.firing import smoothed_rate
 from napari_hdsemg.analysis.pci import MIN_UNITS, pci_index, pci_margins
 from napari_hdsemg.analysis.spectra import plan_segments
@@ -146,11 +147,10 @@ def _region_warnings(recording: Recording, units: Sequence[MotorUnit], start: in
             f"The region takes in about {ramp_s:.1f} s of ramps or rest, which count as common input. "
             "Keep to the plateau."
         )
+    pausing = [unit for unit, train in zip(units, trains, strict=True) if _silent_s(train, n_samples, rate)]
     if silent_s := _silent_s(np.sort(np.concatenate(trains)), n_samples, rate):
         warnings.append(f"The region takes in {silent_s:.1f} s of silence, which counts as common input.")
-    elif pausing := [
-        unit for unit, train in zip(units, trains, strict=True) if _silent_s(train, n_samples, rate)
-    ]:
+    elif pausing:
         warnings.append(
             f"There is over 1 s of silence in {listed(pausing)}. Choose units that fire throughout."
         )
@@ -161,7 +161,7 @@ def _region_warnings(recording: Recording, units: Sequence[MotorUnit], start: in
 
 def _within(unit: MotorUnit, start: int, stop: int) -> Samples:
     first, last = np.searchsorted(unit.discharges, (start, stop))
-    return unit.discharges[first:last] - start
+    return unit.discharges[first:last]
 
 
 def _spliced(
@@ -173,16 +173,14 @@ def _spliced(
     first, last = breaks.without_gaps(np.array([start, stop])).tolist()
     trains = []
     for unit in units:
-        train = _within(unit, start, stop) + start
+        train = _within(unit, start, stop)
         trains.append(breaks.without_gaps(train[~touching(train, train + 1, breaks.gaps)]) - first)
     return trains, last - first
 
 
 def _region(recording: Recording, settings: CommonInputSettings) -> tuple[int, int]:
-    start_s, end_s = (
-        settings.start_s or 0.0,
-        recording.duration_s if settings.end_s is None else settings.end_s,
-    )
+    start_s = settings.start_s or 0.0
+    end_s = recording.duration_s if settings.end_s is None else settings.end_s
     # Times are shown, and so typed, to a hundredth of a second.
     if not start_s < end_s <= recording.duration_s + 0.01:
         raise HdsemgError(
@@ -191,17 +189,6 @@ def _region(recording: Recording, settings: CommonInputSettings) -> tuple[int, i
         )
     start, stop = (round(seconds * recording.sampling_rate) for seconds in (start_s, end_s))
     return start, min(stop, recording.n_samples)
-
-
-def _spectrum_table(pooled: PooledCoherence) -> pd.DataFrame:
-    import pandas as pd
-
-    columns = {
-        "frequency_hz": pooled.frequencies_hz,
-        "coherence": pooled.coherence,
-        "z_score": pooled.z_score,
-    }
-    return pd.DataFrame(columns)
 
 
 def common_input(
@@ -238,11 +225,8 @@ def common_input(
     """
     import pandas as pd
 
-    settings, progress, rate = (
-        settings or CommonInputSettings(),
-        progress or no_progress,
-        recording.sampling_rate,
-    )
+    settings, progress = settings or CommonInputSettings(), progress or no_progress
+    rate = recording.sampling_rate
     start, stop = _region(recording, settings)
     wanted = [unit.id for unit in counted_units(recording)] if unit_ids is None else unit_ids
     chosen = sorted({recording.unit(unit_id) for unit_id in wanted}, key=recording.units.index)
@@ -253,14 +237,9 @@ def common_input(
             f"{counted(len(units), 'unit')} with 3 discharges or more. Choose more units or another region."
         )
     trains, n_samples = _spliced(recording, units, start, stop)
-    window_type, window_s, overlap_s = (
-        settings.window_type,
-        settings.window_duration_seconds,
-        settings.overlap_seconds,
-    )
-    segments = plan_segments(
-        n_samples, rate, window_type, window_s, window_s / 2 if overlap_s is None else overlap_s
-    )
+    window_s, overlap_s = settings.window_duration_seconds, settings.overlap_seconds
+    in_windows = partial(plan_segments, n_samples, rate, settings.window_type, window_s)
+    segments = in_windows(window_s / 2 if overlap_s is None else overlap_s)
     pooled = pooled_coherence(
         trains, segments, settings.number_iterations, settings.random_state, part_of(progress, 0, 0.9)
     )
@@ -286,22 +265,27 @@ def common_input(
             rate,
             n_samples,
             number_iterations=settings.number_iterations,
-            window_type=window_type,
+            window_type=settings.window_type,
             window_duration_seconds=window_s,
             overlap_seconds=overlap_s or 0,
             random_state=settings.random_state,
         )
-        margins = pci_margins(trains, plan_segments(n_samples, rate, window_type, window_s, overlap_s or 0))
+        margins = pci_margins(trains, in_windows(overlap_s or 0))
         fit = tables["pci_fit_df"]
         pci = fit.assign(ci_low=(fit["PCI"] - margins).clip(lower=0), ci_high=fit["PCI"] + margins)
         curves = tables["average_coherence_df"].merge(tables["fitted_average_coherence_df"])
+    spectrum = {
+        "frequency_hz": pooled.frequencies_hz,
+        "coherence": pooled.coherence,
+        "z_score": pooled.z_score,
+    }
     return CommonInput(
         unit_ids=tuple(unit.id for unit in units),
         start_s=start / rate,
         end_s=stop / rate,
         pci=pci,
         curves=curves,
-        spectrum=_spectrum_table(pooled),
+        spectrum=pd.DataFrame(spectrum),
         bands=pd.DataFrame(pooled.band_values()),
         warnings=tuple(warnings),
     )

@@ -36,14 +36,6 @@ def spike_triggered_average(signal: Floats, discharges: Samples, half: int) -> F
     return _summed(signal, usable, half) / (len(usable) or np.nan)
 
 
-def _laid_out(recording: Recording, grid_index: int, channels: Sequence[int], values: Floats) -> Floats:
-    """Lay one row of ``values`` per channel out as rows × columns × ..., with NaN everywhere else."""
-    # The spare last row is the one that the -1 of an empty position picks.
-    by_channel = np.full((recording.n_channels + 1, *values.shape[1:]), np.nan)
-    by_channel[list(channels)] = values
-    return by_channel[recording.grids[grid_index].channel_map()]
-
-
 def derive(potential: Floats, derivation: Derivation) -> Floats:
     """Differences along the columns of a rows × columns × samples potential."""
     weights = DERIVATION_WEIGHTS[derivation]
@@ -65,7 +57,6 @@ def unit_potentials(
     Rejected channels and empty positions are NaN. Units of a grid without usable EMG are left out.
     The EMG is read once, in blocks.
     """
-
     read = band_passed_emg if band_passed else cleaned_emg
     units = recording.units if units is None else units
     half, n_samples = half_window(window_s, recording.sampling_rate), recording.n_samples
@@ -92,8 +83,10 @@ def unit_potentials(
             for unit_id, discharges in inside.items():
                 sums[unit_id] += _summed(signal, discharges - first, half)
         for unit_id, train in trains.items():
-            average = sums[unit_id] / (len(train) or np.nan)
-            potentials[unit_id] = _laid_out(recording, grid_index, channels, average)
+            # The spare last row is the one that the -1 of an empty position picks.
+            by_channel = np.full((recording.n_channels + 1, 2 * half), np.nan)
+            by_channel[channels] = sums[unit_id] / (len(train) or np.nan)
+            potentials[unit_id] = by_channel[recording.grids[grid_index].channel_map()]
     return potentials
 
 

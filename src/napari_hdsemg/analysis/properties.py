@@ -153,10 +153,10 @@ def openhdemg_sil(pulse_train: Floats, discharges: Samples) -> float:
 def _quality(unit: MotorUnit, sampling_rate: float) -> dict[str, Any]:
     from napari_hdsemg.trains.scoring import scored
 
-    if unit.pulse_train is None:
-        return {"sil": unit.sil, "pnr_db": unit.pnr_db, "accuracy": unit.accuracy}
     # A score that the unit carries is the one that the other steps show; only missing ones are computed.
     scores = {name: getattr(unit, name) for name in ("sil", "pnr_db", "accuracy")}
+    if unit.pulse_train is None:
+        return scores
     if any(map(isnan, scores.values())):
         fresh = scored(unit, sampling_rate)
         scores = {name: getattr(fresh, name) if isnan(value) else value for name, value in scores.items()}
@@ -187,12 +187,12 @@ def _firing(
     """The columns that follow from a train, or from its part in one contraction."""
     rate = recording.sampling_rate
     arguments = discharges, rate, settings.steady_samples(recording), settings.rate_range, breaks
-    rates = {f"rate_{phase}_pps": value for phase, value in rate_by_phase(*arguments)._asdict().items()}
-    values = {
-        f"covisi_{phase}_percent": value for phase, value in covisi_by_phase(*arguments)._asdict().items()
-    }
+    rates, covisis = rate_by_phase(*arguments)._asdict(), covisi_by_phase(*arguments)._asdict()
     row = {
-        **{name.replace("_all_", "_"): value for name, value in (rates | values).items()},
+        "rate_pps": rates.pop("all"),
+        "covisi_percent": covisis.pop("all"),
+        **{f"rate_{phase}_pps": value for phase, value in rates.items()},
+        **{f"covisi_{phase}_percent": value for phase, value in covisis.items()},
         "rate_first_interval_pps": mean_rate(discharges[:2], rate, breaks),
         "n_discharges": len(discharges),
         **_thresholds(recording, discharges, settings),
@@ -240,9 +240,8 @@ def _delta_fs(
             trains = [breaks.by_contraction(train)[contraction] for train in trains]
         share = part_of(progress, index / n_grids, (index + 1) / n_grids)
         unsure = [[each.unsure_ends for each in sureness[unit.id]] for unit in units]
-        for unit, found in zip(
-            units, delta_f(trains, recording.sampling_rate, share, breaks, unsure), strict=True
-        ):
+        results = delta_f(trains, recording.sampling_rate, share, breaks, unsure)
+        for unit, found in zip(units, results, strict=True):
             values[unit.id]["delta_f_pps"] = found.pps
             if found.n_unsure:
                 pairs = counted(found.n_pairs + found.n_unsure, "pair")
@@ -269,18 +268,14 @@ def by_contraction(
     values = [
         _delta_fs(recording, sureness, part_of(progress, n / count, (n + 1) / count), n) for n in range(count)
     ]
-    return _table(
-        [{**row, **values[row["contraction"]][row["unit"]]} for row in rows],
-        CONTRACTION_COLUMNS,
-    )
+    return _table([{**row, **values[row["contraction"]][row["unit"]]} for row in rows], CONTRACTION_COLUMNS)
 
 
 def _table(rows: Iterable[Mapping[str, Any]], columns: Collection[str]) -> pd.DataFrame:
     import pandas as pd
 
-    return pd.DataFrame(list(rows), columns=list(columns)).astype(
-        {name: _COLUMN_TYPES[name] for name in columns}
-    )
+    types = {name: _COLUMN_TYPES[name] for name in columns}
+    return pd.DataFrame(list(rows), columns=list(columns)).astype(types)
 
 
 def unit_table(
@@ -317,11 +312,7 @@ def unit_table(
     >>> table = hd.unit_table(recording, hd.PropertySettings(steady=(1.5, 3)))
     >>> rates = table[["unit", "recruitment_percent_mvc", "rate_steady_pps"]]
     """
-    settings, progress, rate = (
-        settings or PropertySettings(),
-        progress or no_progress,
-        recording.sampling_rate,
-    )
+    settings, progress = settings or PropertySettings(), progress or no_progress
     rows: dict[int, dict[str, Any]] = {}
     grids = grids_that_saw(recording)
     notes = threshold_notes(recording, settings.mvc or recording.mvc) if recording.units else []
@@ -339,24 +330,22 @@ def unit_table(
             "flagged": unit.flagged,
             "reviewed": unit.reviewed,
             **_firing(recording, unit.discharges, breaks, settings),
-            **_quality(unit, rate),
+            **_quality(unit, recording.sampling_rate),
             **_verdicts(sureness_of(recording, unit)),
         }
         rows[unit.id]["threshold_note"] = " ".join([*notes, rows[unit.id].get("threshold_note", "")]).strip()
 
     for unit_id, potential in unit_potentials(recording, progress=part_of(progress, 0.3, 0.5)).items():
-        rows[unit_id]["amplitude_uv"] = peak_to_peak(potential)
+        row = rows[unit_id]
+        row["amplitude_uv"] = peak_to_peak(potential)
         if parts := _parts_that_saw(recording, recording.unit(unit_id), potential):
-            rows[unit_id]["seen_on_grids"] = list_grids(parts)
-        if recording.grids[rows[unit_id]["grid"]].layout is not None:
-            rows[unit_id]["amplitude_differential_uv"] = peak_to_peak(
-                derive(potential, "single differential")
-            )
+            row["seen_on_grids"] = list_grids(parts)
+        if recording.grids[row["grid"]].layout is not None:
+            row["amplitude_differential_uv"] = peak_to_peak(derive(potential, "single differential"))
 
-    given = {
-        recording.unit(key).id: VelocityChannels(*each) for key, each in (velocity_channels or {}).items()
-    }
-    channels = recorded_channels(recording) | given
+    channels = recorded_channels(recording)
+    for unit_id, given in (velocity_channels or {}).items():
+        channels[recording.unit(unit_id).id] = VelocityChannels(*given)
     for unit_id, velocity in unit_velocities(recording, channels, part_of(progress, 0.5, 0.7)).items():
         rows[unit_id] |= {f"velocity_{name}": value for name, value in velocity.channels._asdict().items()}
         rows[unit_id] |= {"conduction_velocity_m_s": velocity.m_per_s, "velocity_xcc": velocity.xcc}

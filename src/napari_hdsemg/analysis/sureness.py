@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from napari_hdsemg.trains.doubts import Doubt
 
 Verdict = Literal["sure", "unsure", "reviewed", "not judged"]
+_ENDS = ("start", "end")
 
 
 @dataclass(frozen=True)
@@ -90,13 +91,8 @@ def sureness_by_contraction(recording: Recording, unit: MotorUnit) -> list[Suren
         gaps = tuple((first - start, last - start) for first, last in breaks.gaps)
         doubts = _doubts(part, recording.sampling_rate, Breaks(gaps))
         if doubts is not None:
-            doubts = [
-                *(doubt for doubt in doubts if doubt.kind in ("start", "end")),
-                *(
-                    doubt
-                    for doubt in whole.doubts
-                    if doubt.kind not in ("start", "end") and doubt.start < stop and doubt.stop > start
-                ),
-            ]
+            inner = [doubt for doubt in whole.doubts if doubt.kind not in _ENDS]
+            doubts = [doubt for doubt in doubts if doubt.kind in _ENDS]
+            doubts += [doubt for doubt in inner if doubt.start < stop and doubt.stop > start]
         found.append(_judged(unit, doubts))
     return found

@@ -79,9 +79,8 @@ def load_files(
     stems = Counter(path.stem.casefold() for path in named.values())
     files = []
     for name, path in named.items():
-        stem = (
-            path.stem if stems[path.stem.casefold()] == 1 else name.translate(str.maketrans("/\\:.", "____"))
-        )
+        is_alone = stems[path.stem.casefold()] == 1
+        stem = path.stem if is_alone else name.translate(str.maketrans("/\\:.", "____"))
         files.append(UnitFile(name, stem, path, trains.get(name), errors.get(name, "")))
     return files
 
@@ -101,9 +100,8 @@ def _original_by_name(path: Path, others: Sequence[Path] = ()) -> Path | None:
     names = [base, *(stem + suffix for stem in stems for suffix in (".mat", ".json", ".h5", ".npz"))]
     given = sorted(others, key=lambda other: other.parent != path.parent)
     candidates = [other for name in names for other in given if other.name == name]
-    return next(
-        (each for each in (*candidates, *map(path.with_name, filter(None, names))) if each.is_file()), None
-    )
+    candidates += [path.with_name(name) for name in names if name]
+    return next(filter(Path.is_file, candidates), None)
 
 
 def with_original(

@@ -127,14 +127,13 @@ def reject_by_quantiles(
     relax_spikes: bool,
 ) -> Rejection:
     """Reject above the quantiles, and raise them a few times while too few epochs are kept."""
-    raises = dict(zip(MEASURES, (0.01 * relax_spikes, 0.01 * relax_spikes, 0.03, 0.03), strict=True))
+    of_spikes = 0.01 if relax_spikes else 0
+    raises = dict(zip(MEASURES, (of_spikes, of_spikes, 0.03, 0.03), strict=True))
     for rounds in range(_RESCUE_ROUNDS + 1):
-        limits = {
-            name: quantile_limit(
-                measures[name], min(first + rounds * raises[name], max(first, _HIGHEST_QUANTILE))
-            )
-            for name, first in quantiles.items()
-        }
+        limits = {}
+        for name, first in quantiles.items():
+            quantile = min(first + rounds * raises[name], max(first, _HIGHEST_QUANTILE))
+            limits[name] = quantile_limit(measures[name], quantile)
         rejection = reject_at(measures, vetoes, limits, at_limit_too=at_limit_too, rescue_rounds=rounds)
         if rejection.kept.mean() >= min_kept_share:
             break

@@ -24,6 +24,5 @@ def mask_of(shape: tuple[int, ...], rows: Samples, starts: Samples, stops: Sampl
 def share_inside(mask: Mask, rows: Samples, starts: Samples, stops: Samples) -> NDArray[np.float64]:
     """For each stretch, the share of its samples that lie in the mask."""
     stretches = zip(rows.tolist(), starts.tolist(), stops.tolist(), strict=True)
-    return np.array([np.count_nonzero(mask[row, start:stop]) for row, start, stop in stretches]) / (
-        stops - starts
-    )
+    counts = [np.count_nonzero(mask[row, start:stop]) for row, start, stop in stretches]
+    return np.array(counts) / (stops - starts)

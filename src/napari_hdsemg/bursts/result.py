@@ -176,27 +176,23 @@ class BurstResult:
     @property
     def segments(self) -> pd.DataFrame:
         """The workbook's sheet ``data``: one row for each segment of the kept epochs."""
-        return pd.DataFrame(
-            {name: column[self.traces.in_kept_epoch] for name, column in self.traces.columns.items()}
-        )
+        kept = self.traces.in_kept_epoch
+        return pd.DataFrame({name: column[kept] for name, column in self.traces.columns.items()})
 
     @property
     def agreement(self) -> pd.DataFrame:
         """The sheet ``agreement``: how well envelope and pACF coincide in each kept epoch."""
         kept = np.array(self.kept_epochs, dtype=np.int64)
-        return pd.DataFrame(
-            {"Epoch": kept, **{name: each[kept] for name, each in self.traces.agreement.items()}}
-        )
+        measures = {name: each[kept] for name, each in self.traces.agreement.items()}
+        return pd.DataFrame({"Epoch": kept, **measures})
 
     @property
     def rejection(self) -> pd.DataFrame:
         """One row for each epoch: its measures of artifact, whether it is kept, and why not."""
         rejection = self.traces.rejection
         reasons = ["; ".join(each) for each in rejection.reasons]
-        epochs = np.arange(len(reasons))
-        return pd.DataFrame(
-            {"epoch": epochs, "kept": rejection.kept, "reason": reasons, **rejection.measures}
-        )
+        verdicts = {"epoch": np.arange(len(reasons)), "kept": rejection.kept, "reason": reasons}
+        return pd.DataFrame({**verdicts, **rejection.measures})
 
     @property
     def summary(self) -> pd.DataFrame:

@@ -39,12 +39,9 @@ class BurstScan:
     notes: tuple[str, ...] = ()
 
     def __str__(self) -> str:
-        counts = {
-            "burst": int(self.rates["Bursts"].sum()),
-            "band": self.rates["Band_Hz"].nunique(),
-            "channel": self.rates["Channel"].nunique(),
-        }
-        return "{} in {} of {}".format(*(counted(n, noun) for noun, n in counts.items()))
+        bursts = counted(int(self.rates["Bursts"].sum()), "burst")
+        channels, bands, _ = rate_matrix(self)
+        return f"{bursts} in {counted(len(bands), 'band')} of {counted(len(channels), 'channel')}"
 
     def __repr__(self) -> str:
         return f"<BurstScan {self.epochs.name}: {self}>"

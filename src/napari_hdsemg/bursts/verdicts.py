@@ -39,46 +39,24 @@ def verdicts(result: BurstResult, index: int) -> list[GateVerdict]:
     levels = f"median power {_median_level(traces.power, epoch, samples)}"
     if traces.prominence is not None:
         levels += f" and prominence {_median_level(traces.prominence, epoch, samples)}"
-    masked, z, least_z = traces.shares["artifact"][index], row["OneF_Z"], values["one_over_f_z"]
+    power = f" ({levels} × threshold)"
+    height = f" (median {_median_level(traces.envelope, epoch, samples)} × threshold)"
+    evenness = (
+        f"CV of periods {row['Period_CV']:.2f} (at most {values['max_period_cv']:g}), "
+        f"of amplitudes {row['Amp_CV']:.2f} (at most {values['max_amplitude_cv']:g})"
+    )
+    peak = "–", "the fit does not cover the band"
+    if np.isfinite(z := row["OneF_Z"]):
+        peak = f"{z:.1f}", f"the peak's z is {z:.2f}; needs {values['one_over_f_z']:g}"
+    masked = traces.shares["artifact"][index]
+    spikes = f"{masked:.0%}", f"{masked:.1%} of it is near a spike; none may be"
     return [
-        GateVerdict(
-            "Cycles",
-            row["Valid_Cycles"],
-            f"{row['Amp_CV']:.2f}",
-            f"CV of periods {row['Period_CV']:.2f} (at most {values['max_period_cv']:g}), "
-            f"of amplitudes {row['Amp_CV']:.2f} (at most {values['max_amplitude_cv']:g})",
-        ),
-        _overlap(
-            "Envelope",
-            row["Env_OK"],
-            row["Env_Frac"],
-            values["envelope_overlap_pct"],
-            "high",
-            f" (median {_median_level(traces.envelope, epoch, samples)} × threshold)",
-        ),
+        GateVerdict("Cycles", row["Valid_Cycles"], f"{row['Amp_CV']:.2f}", evenness),
+        _overlap("Envelope", row["Env_OK"], row["Env_Frac"], values["envelope_overlap_pct"], "high", height),
         _overlap("pACF", row["PACF_OK"], row["PACF_Frac"], values["pacf_overlap_pct"], "stable"),
-        _overlap(
-            "Wavelet",
-            row["Power_OK"],
-            row["Wave_Frac"],
-            values["wavelet_overlap_pct"],
-            "high",
-            f" ({levels} × threshold)",
-        ),
-        GateVerdict(
-            "1/f",
-            row["OneF_OK"] if values["one_over_f_gate"] else None,
-            f"{z:.1f}" if np.isfinite(z) else "–",
-            f"the peak's z is {z:.2f}; needs {least_z:g}"
-            if np.isfinite(z)
-            else "the fit does not cover the band",
-        ),
-        GateVerdict(
-            "Artifact",
-            not row["Artifact"] if values["reject_artifacts"] else None,
-            f"{masked:.0%}",
-            f"{masked:.1%} of it is near a spike; none may be",
-        ),
+        _overlap("Wavelet", row["Power_OK"], row["Wave_Frac"], values["wavelet_overlap_pct"], "high", power),
+        GateVerdict("1/f", row["OneF_OK"] if values["one_over_f_gate"] else None, *peak),
+        GateVerdict("Artifact", not row["Artifact"] if values["reject_artifacts"] else None, *spikes),
     ]
 
 

@@ -77,9 +77,8 @@ def _fit_span(
         sought = [components[index] for index in chosen]
         refit(residual)
         polish(residual, n_passes, sought)
-        for position, component, source in zip(
-            chosen, sought, sources_of(residual, sought, grid.step), strict=True
-        ):
+        sources = sources_of(residual, sought, grid.step)
+        for position, component, source in zip(chosen, sought, sources, strict=True):
             drafts[position].fill(component, source, own, block)
     return drafts
 
@@ -180,7 +179,7 @@ def new_units(
 
 
 def _check_same_electrodes(source: Recording, target: Recording) -> None:
-    if not any(not unit.flagged for unit in source.units):
+    if all(unit.flagged for unit in source.units):
         raise HdsemgError(f"{source.name} has no units to apply. Decompose it first.")
     sizes = [[grid.n_channels for grid in each.grids] for each in (source, target)]
     if sizes[0] != sizes[1] or abs(source.sampling_rate / target.sampling_rate - 1) > 0.001:

@@ -29,9 +29,8 @@ def read_only(values: ArrayLike, dtype: DTypeLike) -> NDArray[Any]:
     """An array that values can share safely: what the caller could still write to is copied."""
     array = np.asarray(values, dtype=dtype)
     is_callers = array is values or array.base is not None
-    array = (
-        array.copy("K") if is_callers and array.flags.writeable and not _handed_over.get() else array.view()
-    )
+    may_change = is_callers and array.flags.writeable and not _handed_over.get()
+    array = array.copy("K") if may_change else array.view()
     array.flags.writeable = False
     return array
 

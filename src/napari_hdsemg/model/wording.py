@@ -1,13 +1,9 @@
 """Phrases that messages, labels and file names share."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from napari_hdsemg.model.unit import MotorUnit
+from napari_hdsemg.model.unit import MotorUnit
 
 
 def counted(number: int, noun: str) -> str:

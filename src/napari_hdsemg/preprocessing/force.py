@@ -1,14 +1,13 @@
 """What the EMG says of the force: where its rest is, which way it goes, and whether it can be trusted."""
 
-from collections import deque
-from typing import Any, NamedTuple
-from weakref import ref
+from typing import NamedTuple
 
 import numpy as np
 
 from napari_hdsemg.model.arrays import Floats, Samples
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.preprocessing.rms import ACTIVITY_STEP_S, activity
+from napari_hdsemg.preprocessing.signals import remembered
 
 _REMEDY = "Zero the force (--zero-force)."
 # The EMG of a contraction is at least this many times that of a rest.
@@ -17,8 +16,6 @@ _NEAR_QUIETEST = 0.05  # of the way from the quietest EMG to the loudest
 _LOUDEST_REST_UV = 25
 _FAR_FROM_ZERO = 0.1  # of the way from the rest to the contraction
 _MOST_VALUES, _MOST_STEPS, _LONG_CHANNELS = 2**25, 400, 8
-# A dialog asks again at every key, and a table for every setting.
-_recent: deque[tuple[ref[Any], object, tuple[Samples, Floats]]] = deque(maxlen=4)
 
 
 class Rest(NamedTuple):
@@ -53,12 +50,8 @@ def _effort(recording: Recording) -> tuple[Samples, Floats]:
         pooled = np.concatenate([[], *(unit.discharges for unit in recording.units)])
         counts = np.histogram(pooled / recording.sampling_rate, edges)[0]
         return np.arange(len(counts)), np.convolve(counts, np.ones(3), "same")
-    for emg, rejected, amplitudes in tuple(_recent):
-        if emg() is recording.emg and rejected == recording.rejected:
-            return amplitudes
-    amplitudes = _emg_amplitudes(recording)
-    _recent.append((ref(recording.emg), recording.rejected, amplitudes))
-    return amplitudes
+    # A dialog asks again at every key, and a table for every setting.
+    return remembered(recording, ("effort", *recording.rejected), lambda: _emg_amplitudes(recording))
 
 
 def _with_effort(recording: Recording, values: Floats) -> tuple[Floats, Floats]:

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from weakref import finalize
+from functools import partial
 
 import numpy as np
 
 from napari_hdsemg.model.arrays import SampleRange
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.model.wording import counted
+from napari_hdsemg.preprocessing.signals import remembered
 from napari_hdsemg.trains.breaks import Stretches, merged, runs_of
 
 # A shorter gap seldom hides a discharge. A few coarse channels can stand still for longer by chance.
@@ -19,7 +20,6 @@ _ABRUPT, _NEARBY_S = 0.05, 0.02
 _BLOCK = 2**22
 _MOST_NAMED = 4
 _CONSEQUENCE = "Intervals that span a gap are left out of rates and CoVISI."
-_known: dict[int, dict[object, Stretches]] = {}  # by the identity of the EMG, which never changes
 
 
 def find_gaps(recording: Recording, grid_index: int | None = None) -> Stretches:
@@ -39,17 +39,12 @@ def find_gaps(recording: Recording, grid_index: int | None = None) -> Stretches:
     tuple of (int, int)
         The first sample of each gap and the first after it, in order.
     """
-    if id(recording.emg) not in _known:
-        _known[id(recording.emg)] = {}
-        finalize(recording.emg, _known.pop, id(recording.emg))
-    known = _known[id(recording.emg)]
     gaps: list[SampleRange] = []
     for grid in recording.grids if grid_index is None else [recording.grids[grid_index]]:
         for part in grid.parts or [grid]:
-            key = part.channels, recording.sampling_rate
-            if key not in known:
-                known[key] = _gaps_of(recording, part.channels)
-            gaps += known[key]
+            gaps += remembered(
+                recording, ("gaps", part.channels), partial(_gaps_of, recording, part.channels)
+            )
     return merged(gaps)
 
 
@@ -97,10 +92,8 @@ def describe_gaps(recording: Recording) -> str:
         named.append(f"and {len(gaps_s) - _MOST_NAMED} more, {np.diff(gaps_s).sum():.2f} s in all")
     grids = [str(index) for index in range(len(recording.grids)) if find_gaps(recording, index)]
     where = "" if len(grids) == len(recording.grids) else f" of grid {', '.join(grids)}"
-    return (
-        f"The EMG{where} has {counted(len(gaps_s), 'gap')} with no signal: {', '.join(named)}. "
-        + _CONSEQUENCE
-    )
+    count = counted(len(gaps_s), "gap")
+    return f"The EMG{where} has {count} with no signal: {', '.join(named)}. {_CONSEQUENCE}"
 
 
 def with_gaps_noted(recording: Recording) -> Recording:

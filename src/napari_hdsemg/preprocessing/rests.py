@@ -1,7 +1,7 @@
 """Rests of a whole muscle: its units fall silent together between two contractions, and its EMG with them."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 from weakref import WeakKeyDictionary, ref
 
 import numpy as np
@@ -91,11 +91,7 @@ def _rests(
     efforts = merged([(start, min(stop, recording.n_samples)) for start, stop in active], np.median(longest))
     pooled = np.sort(np.concatenate(trains))
     sizes = [int(np.ptp(np.searchsorted(pooled, effort))) for effort in efforts]
-    efforts = tuple(
-        effort
-        for effort, size in zip(efforts, sizes, strict=True)
-        if size >= _SMALLEST_CONTRACTION * max(sizes)
-    )
+    efforts = tuple(compress(efforts, [size >= _SMALLEST_CONTRACTION * max(sizes) for size in sizes]))
     rests = []
     for before, after in pairwise(efforts):
         seen = _longest_outside(before[1], after[0], gaps)
@@ -123,9 +119,8 @@ def _is_quiet(recording: Recording, channels: list[int], *stretches: tuple[int, 
     levels = np.full((len(stretches), _LEVEL_WINDOWS, 2), np.nan)
     for level, (start, stop) in zip(levels, stretches, strict=True):
         half = max(1, min(round(_LEVEL_WINDOW_S * recording.sampling_rate), (stop - start) // 2) // 2)
-        for window, middle in zip(
-            level, np.linspace(start, stop, _LEVEL_WINDOWS + 2, dtype=int)[1:-1], strict=True
-        ):
+        middles = np.linspace(start, stop, _LEVEL_WINDOWS + 2, dtype=int)[1:-1]
+        for window, middle in zip(level, middles, strict=True):
             first, last = max(0, middle - half), middle + half
             if probes:
                 window[0] = band_passed_emg(recording, probes, first, last).std()

@@ -1,10 +1,10 @@
 """The EMG as later steps see it. Any window equals that part of the whole, and reads little more."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from itertools import pairwise
-from typing import Any
-from weakref import ref
+from typing import Any, TypeVar
+from weakref import finalize, ref
 
 import numpy as np
 
@@ -26,6 +26,19 @@ _ADAPTIVE_BLOCK_S = 60
 _ADAPTIVE_FADE_S = 1
 # The adaptive notch needs a whole block for the shortest window, and the next window is usually near.
 _recent_blocks: deque[tuple[ref[Any], object, Floats]] = deque(maxlen=2)
+_results: dict[int, dict[Hashable, Any]] = {}
+Result = TypeVar("Result")
+
+
+def remembered(recording: Recording, key: Hashable, work: Callable[[], Result]) -> Result:
+    """A small result of the EMG, which never changes. It is worked out once, and goes when the EMG does."""
+    if id(recording.emg) not in _results:
+        _results[id(recording.emg)] = {}
+        finalize(recording.emg, _results.pop, id(recording.emg))
+    known, key = _results[id(recording.emg)], (key, recording.sampling_rate)
+    if key not in known:
+        known[key] = work()
+    return known[key]
 
 
 def require_emg(recording: Recording) -> None:

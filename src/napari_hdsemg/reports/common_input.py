@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 # Okabe and Ito's colours, which stay apart for colour-blind readers and on both themes.
 BAND_COLORS = {"delta": "#3b9ad9", "alpha": "#e69f00", "beta": "#009e73", "gamma": "#cc79a7"}
 SHOWN_HZ = 60
+_MEASURES = {"coherence": "Pooled coherence", "z_score": "z-score"}
 
 
 def confidence_levels(result: CommonInput, measure: str) -> dict[str, float]:
@@ -40,15 +41,12 @@ def common_input_figure(result: CommonInput) -> Figure:
     figure.suptitle(f"{len(result.unit_ids)} motor units, {result.start_s:.4g}–{result.end_s:.4g} s", size=10)
     panels = figure.subplots(1, n_panels)
     shown = result.spectrum[result.spectrum["frequency_hz"] <= SHOWN_HZ]
-    for axes, (measure, label) in zip(
-        panels, {"coherence": "Pooled coherence", "z_score": "z-score"}.items(), strict=False
-    ):
+    for axes, (measure, label) in zip(panels, _MEASURES.items(), strict=False):
         for band, limits in BANDS_HZ.items():
             axes.axvspan(*limits, color=BAND_COLORS[band], alpha=0.12, linewidth=0)
         axes.plot(shown["frequency_hz"], shown[measure], color="black", linewidth=1.2)
-        for (name, level), style in zip(
-            confidence_levels(result, measure).items(), (":", "--"), strict=False
-        ):
+        levels = confidence_levels(result, measure)
+        for (name, level), style in zip(levels.items(), (":", "--"), strict=False):
             axes.axhline(level, color="0.35", linestyle=style, linewidth=1, label=name)
         axes.set(
             xlabel="Frequency (Hz)", ylabel=label, xlim=(0, SHOWN_HZ), ylim=(0, 1.25 * axes.get_ylim()[1])
@@ -58,10 +56,9 @@ def common_input_figure(result: CommonInput) -> Figure:
         smooth = np.linspace(1, sizes.max(), 100)
         for fit in result.pci.itertuples():
             label = f"{fit.band}: PCI {fit.PCI:.2f} ({fit.ci_low:.2f}–{fit.ci_high:.2f})"
-            axes.plot(smooth, model_coherence(fit.A, smooth), color=BAND_COLORS[fit.band], label=label)
-            axes.plot(
-                sizes, result.curves[f"average_{fit.band}"], "o", color=BAND_COLORS[fit.band], markersize=4
-            )
+            color = BAND_COLORS[fit.band]
+            axes.plot(smooth, model_coherence(fit.A, smooth), color=color, label=label)
+            axes.plot(sizes, result.curves[f"average_{fit.band}"], "o", color=color, markersize=4)
         axes.set(xlabel="Units in each group", ylabel="Mean coherence", ylim=(0, 1.35 * axes.get_ylim()[1]))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     for axes, corner in zip(panels, ("upper right", "upper right", "upper left"), strict=False):

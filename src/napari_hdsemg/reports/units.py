@@ -20,9 +20,6 @@ def write_unit_table(table: pd.DataFrame, path: Path, inputs: Inputs = ()) -> No
     if path.suffix.casefold() == ".csv":
         write_csv(table, path, inputs)
     else:
-        legend = pd.DataFrame(
-            [(name, CONTRACTION_COLUMNS[name]) for name in table], columns=["column", "meaning"]
-        )
-        write_workbook(
-            {"units": table.astype(object).where(table.notna(), None), "columns": legend}, path, inputs
-        )
+        legend = pd.DataFrame({"column": table.columns, "meaning": table.columns.map(CONTRACTION_COLUMNS)})
+        cells = table.astype(object).where(table.notna(), None)
+        write_workbook({"units": cells, "columns": legend}, path, inputs)

@@ -70,10 +70,8 @@ def work(release: str, packed_job: bytes, n_threads: int | None) -> tuple[JobEnd
     import scipy.linalg  # noqa: F401  (it brings a BLAS of its own, which must be loaded to be limited)
 
     if release != __version__:
-        return (
-            "failed",
-            f"Its worker has napari-hdsemg {__version__}, not {release}. Install {release} there.",
-        )
+        cause = f"Its worker has napari-hdsemg {__version__}, not {release}. Install {release} there."
+        return "failed", cause
     with _one_at_a_time, threads_limited_to(n_threads or get_worker().state.nthreads):
         return run_job(pickle.loads(packed_job))
 
@@ -174,8 +172,7 @@ def _dispatch(
                 )
                 on_end(running.pop(future), "failed", cause)
             else:
-                outcome, cause = future.result()
-                on_end(running.pop(future), outcome, cause)
+                on_end(running.pop(future), *future.result())
     return killers
 
 

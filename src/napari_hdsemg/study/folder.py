@@ -18,6 +18,7 @@ from napari_hdsemg.study.stored import load_state, save_state
 INDEX = "study.json"
 EDITED = "_edited"
 _SYSTEM_FILES = ("thumbs.db", "ehthumbs.db", "desktop.ini", "__macosx", "icon\r")
+_ENDING_BESIDE = {".hea": ".dat", ".mat": ".json", ".csv": "_discharges.csv"}
 _BIDS_FILE = re.compile(r"(sub|task|space)-.*\.(json|tsv)|dataset_description\.json|participants\.(json|tsv)")
 
 
@@ -117,11 +118,9 @@ def scan_study(folder: Path, output: Path, *, with_plain_text: bool = False) -> 
             output, f"It holds the results of {earlier.folder}.", "Choose a new folder for these."
         )
     sources = set(_recordings(folder, output, with_plain_text))
-    known = (
-        _with_edited(_study(folder, output, {f.label: f.name for f in earlier.files}), sources)
-        if earlier
-        else {}
-    )
+    known = {}
+    if earlier:
+        known = _with_edited(_study(folder, output, {f.label: f.name for f in earlier.files}), sources)
     labels = {*known, *(source.relative_to(folder).as_posix() for source in sources)}
     study = _study(folder, output, _names(sorted(labels, key=str.casefold), known))
     study = replace(study, passed_over=_passed_over(study))
@@ -218,11 +217,8 @@ def companions(study: Study) -> Iterator[Path]:
     sources = {file.source for file in study.files}
     for parent, folders, files in os.walk(study.folder):
         folders[:] = sorted(name for name in folders if _is_searched(Path(parent, name), study.output))
-        yield from (
-            Path(parent, name)
-            for name in sorted(files)
-            if Path(parent, name) not in sources and not _is_stray(name)
-        )
+        paths = (Path(parent, name) for name in sorted(files) if not _is_stray(name))
+        yield from (path for path in paths if path not in sources)
 
 
 def _belongs_to(file: Path, source: Path) -> bool:
@@ -231,12 +227,8 @@ def _belongs_to(file: Path, source: Path) -> bool:
         return True
     if source.stem.endswith("_emg") and _BIDS_FILE.fullmatch(file.name):
         return True
-    beside = {
-        ".hea": f"{source.stem}.dat",
-        ".mat": f"{source.stem}.json",
-        ".csv": f"{source.stem}_discharges.csv",
-    }
-    return file.parent == source.parent and file.name == beside.get(source.suffix)
+    ending = _ENDING_BESIDE.get(source.suffix)
+    return ending is not None and file == source.with_name(source.stem + ending)
 
 
 def _why_passed_over(file: Path) -> str:

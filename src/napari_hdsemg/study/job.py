@@ -35,6 +35,7 @@ _OUTDATED = (
 )
 _NOT_OURS = "Its result was not made by this batch, and was kept. To redo it, move that result away."
 _GONE = "Its recording is no longer in the folder, but the edited result stays in the study."
+_UNSEEN = "The worker cannot see the results. Share them, and give their path there (--worker-path)."
 _log = logging.getLogger(__name__)
 
 
@@ -62,10 +63,7 @@ class Job:
 def run_job(job: Job) -> tuple[JobEnd, str]:
     """The outcome, and the cause of a failure."""
     if not job.scratch.is_dir():
-        return (
-            "failed",
-            "The worker cannot see the results. Share them, and give their path there (--worker-path).",
-        )
+        return "failed", _UNSEEN
     try:
         # It writes only in its scratch folder, and has its own record of what it may replace.
         with running(is_private=True, inputs=[]):
@@ -80,10 +78,8 @@ def run_job(job: Job) -> tuple[JobEnd, str]:
     except MemoryError:
         return "failed", "The memory ran out. Use fewer workers, or a shorter recording."
     except OSError as error:
-        return (
-            "failed",
-            f"A file is out of reach ({error.strerror}). Close it in other programs, and run again.",
-        )
+        cause = f"A file is out of reach ({error.strerror}). Close it in other programs, and run again."
+        return "failed", cause
     except Exception as error:
         _log.exception("Unexpected error on %s", job.file.label)
         return "failed", f"It failed through a fault in the plugin ({error!r})."
@@ -112,6 +108,11 @@ def _is_edited(job: Job, record: Record) -> bool:
     return file.result.exists() and (job.has_unsaved_edits or not record.wrote(file_digest(file.result)))
 
 
+def _is_in_place(record: Record, file: StudyFile) -> bool:
+    paths = [file.output / name for name in record.outputs]
+    return all(path.exists() and file_digest(path) not in record.replaced for path in paths)
+
+
 def _run(job: Job, progress: Progress) -> JobEnd:
     from napari_hdsemg.study.pipeline import apply_recipe
 
@@ -125,12 +126,7 @@ def _run(job: Job, progress: Progress) -> JobEnd:
     made_from = digest([recording_digest(recording), job.recipe.choices()])
     if _is_edited(job, record):
         return _keep(job, record, made_from, "edited", progress)
-    paths = [file.output / name for name in record.outputs]
-    if (
-        made_from == record.made_from
-        and all(path.exists() for path in paths)
-        and not any(file_digest(path) in record.replaced for path in paths)
-    ):
+    if made_from == record.made_from and _is_in_place(record, file):
         return _keep(job, record, made_from, "unchanged", progress)
     recording = apply_recipe(recording, job.recipe, part_of(progress, 0, 0.95))
     return _put_in_place(job, record, made_from, recording, part_of(progress, 0.95, 1))

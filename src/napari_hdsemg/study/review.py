@@ -32,10 +32,8 @@ class Status:
 @lru_cache(maxsize=4096)
 def _review_of(path: Path, version: tuple[int, int]) -> tuple[State, int | None, int | None]:
     description = read_description(path)
-    units, steps = (
-        description["units"],
-        [step["name"] for step in description["steps"] if not step["skipped"]],
-    )
+    units = description["units"]
+    steps = [step["name"] for step in description["steps"] if not step["skipped"]]
     n_reviewed = sum(unit["reviewed"] or unit["flagged"] for unit in units)
     if not units:
         return ("no units", 0, None) if "decompose" in steps else ("waiting", None, None)

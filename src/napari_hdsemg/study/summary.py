@@ -16,6 +16,7 @@ from napari_hdsemg.reports.study.page import PLOT_COLUMNS
 def result_summary(recording: Recording, settings: PropertySettings, progress: Progress) -> dict[str, Any]:
     table = unit_table(recording, settings.model_copy(update={"per_contraction": False}), progress=progress)
     noise: Any = step.results if (step := RMS_QUALITY.of(recording)) else {}
+    contractions = _records(by_contraction(table, recording, settings)) if settings.per_contraction else []
     return {
         "duration_s": recording.duration_s,
         "sampling_rate": recording.sampling_rate,
@@ -33,9 +34,7 @@ def result_summary(recording: Recording, settings: PropertySettings, progress: P
         "force": _force(recording),
         "raster": _raster(recording),
         "units": _records(table),
-        "contractions": _records(by_contraction(table, recording, settings))
-        if settings.per_contraction
-        else [],
+        "contractions": contractions,
     }
 
 

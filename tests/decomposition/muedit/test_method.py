@@ -10,12 +10,13 @@ from napari_hdsemg import Cancelled, DecompositionSettings, HdsemgError
 from napari_hdsemg.decomposition.muedit import method as muedit
 from napari_hdsemg.decomposition.muedit.filters import peel_off
 from napari_hdsemg.decomposition.muedit.search import CONTRASTS
-from napari_hdsemg.decomposition.muedit.whitening import apply_filter, extend
+from napari_hdsemg.decomposition.muedit.whitening import apply_filter
 from napari_hdsemg.decomposition.muedit.window import WhitenedWindow
 from napari_hdsemg.model.progress import no_progress
 from napari_hdsemg.simulation.scenario import Scenario
 from napari_hdsemg.simulation.simulate import simulate
 from napari_hdsemg.trains.matching import agreement, interval_variation
+from tests.decomposition.muedit.extension import extend
 
 RATE = 2048.0
 WHOLE = ((0, 8 * 2048),)

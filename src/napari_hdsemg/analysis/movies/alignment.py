@@ -75,7 +75,9 @@ class Movie:
     @classmethod
     def of(cls, movie: Any, time_axis: int) -> Self:
         is_layer = hasattr(movie, "multiscale")
-        frames = movie if not is_layer else movie.data[0] if movie.multiscale else movie.data
+        frames = movie
+        if is_layer:
+            frames = movie.data[0] if movie.multiscale else movie.data
         n_axes = movie.ndim if is_layer else len(getattr(frames, "shape", ()))
         if n_axes < 3 or time_axis >= n_axes or frames.shape[time_axis] < 2 or 0 in frames.shape:
             raise HdsemgError(
@@ -129,10 +131,7 @@ def trigger_times(recording: Recording, name: str) -> Floats:
         is_clear = np.abs(level - 0.5) > 1 / 6
         samples, is_high = samples[is_clear], level[is_clear] > 0.5
         edges = np.flatnonzero((is_high[1:] != is_high[:-1]) & (is_high[1:] != is_high[0]))
-        before_s, after_s = (
-            samples[edges] / recording.sampling_rate,
-            samples[edges + 1] / recording.sampling_rate,
-        )
+        before_s, after_s = samples[[edges, edges + 1]] / recording.sampling_rate
         if is_clear.mean() > 1 - _MOST_SHARE_BETWEEN_LEVELS and (after_s - before_s <= _SLOWEST_EDGE_S).all():
             return after_s
     raise HdsemgError(f"'{name}' has no sharp pulses between two levels. Choose another trigger, or none.")

@@ -169,11 +169,9 @@ class _Plan:
 
     def within(self, times_s: Floats) -> Floats:
         """The times around which the movie has every frame that is needed."""
-        first, last = (self.times_s[end] for end in (0, -1))
-        early, late = (
-            np.array([self.slow_half - self.lags[0], self.slow_half + self.lags[-1]]) * self.period_s
-        )
-        return times_s[(times_s >= first + early) & (times_s <= last - late)]
+        first = self.times_s[0] + (self.slow_half - self.lags[0]) * self.period_s
+        last = self.times_s[-1] - (self.slow_half + self.lags[-1]) * self.period_s
+        return times_s[(times_s >= first) & (times_s <= last)]
 
     def weights(self, rows: Sequence[Floats]) -> sparse.csc_array:
         """A matrix that takes, for each row of times, the mean of the nearest frames."""

@@ -169,9 +169,8 @@ class _Method:
                 yield window.filter_of(candidate.separation)
 
     def _show(self, latest: MotorUnit, is_kept: bool) -> None:
-        overlaps = (
-            shared_fraction(latest.discharges, u.discharges, self._sampling_rate) for u in self._shown
-        )
+        rate = self._sampling_rate
+        overlaps = (shared_fraction(latest.discharges, unit.discharges, rate) for unit in self._shown)
         if is_kept and all(overlap < self._settings.duplicate_threshold for overlap in overlaps):
             self._shown.append(MotorUnit(id=latest.id, discharges=latest.discharges, sil=latest.sil))
         self._on_units(list(self._shown), latest)

@@ -1,4 +1,4 @@
-"""Delay extension and whitening as MUedit defines them, mostly without forming the extended signal.
+"""Delay extension and whitening as MUedit defines them, without forming the extended signal.
 
 Row ``delay * n_channels + channel`` of the extended signal is that channel, later by ``delay`` samples
 and filled with zeros.
@@ -11,15 +11,6 @@ from napari_hdsemg.model.arrays import Floats, Samples
 
 def n_delays_for(n_channels: int, extended_channels: int = 1000) -> int:
     return max(1, int(extended_channels / n_channels + 0.5))
-
-
-def extend(emg: Floats, n_delays: int) -> Floats:
-    """The extended signal, cut back to the input's length."""
-    n_channels, n_samples = emg.shape
-    extended = np.zeros((n_delays, n_channels, n_samples), dtype=emg.dtype)
-    for delay in range(min(n_delays, n_samples)):
-        extended[delay, :, delay:] = emg[:, : n_samples - delay]
-    return extended.reshape(-1, n_samples)
 
 
 def extended_covariance(emg: Floats, n_delays: int) -> Floats:
@@ -59,7 +50,7 @@ def extended_sum(emg: Floats, discharges: Samples, n_delays: int) -> Floats:
 
 
 def apply_filter(emg: Floats, weights: Floats) -> Floats:
-    """The source ``weights @ extend(emg)``."""
+    """The source of ``weights`` on the extended signal."""
     n_channels, n_samples = emg.shape
     by_delay = weights.reshape(-1, n_channels).astype(emg.dtype) @ emg
     source = by_delay[0].copy()

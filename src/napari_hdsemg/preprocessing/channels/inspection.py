@@ -230,9 +230,8 @@ def configure_recording(
     >>> recording = hd.configure_recording(hd.sample_recording(duration_s=1), grids=grids, mvc=310)
     """
     after = recording if grids is None else _with_grids(recording, grids)
-    roles: list[Any] = [signal.role for signal in recording.auxiliary]
     given = {role: each for role, each in (("force", force), ("target", target)) if each is not None}
-    roles = [None if role in given else role for role in roles]
+    roles: list[Any] = [None if each.role in given else each.role for each in recording.auxiliary]
     chosen = {role: auxiliary_index(recording, each) for role, each in given.items() if each is not False}
     if len(set(chosen.values())) < len(chosen):
         raise HdsemgError("One channel cannot be both the force and the target. Choose two, or only one.")

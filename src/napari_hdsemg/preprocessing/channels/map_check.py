@@ -25,9 +25,9 @@ def map_warning(recording: Recording, grid_index: int, correlation: Floats | Non
     grid = recording.grids[grid_index]
     if grid.kind != "surface" or grid.n_channels <= _FEWEST_PAIRS:
         return None
-    correlation = (
-        measure_grid(recording, grid_index).correlation if correlation is None else correlation
-    ).copy()
+    if correlation is None:
+        correlation = measure_grid(recording, grid_index).correlation
+    correlation = correlation.copy()
     rejected = np.isin(grid.channels, list(recording.rejected))
     correlation[rejected] = correlation[:, rejected] = np.nan
     np.fill_diagonal(correlation, np.nan)

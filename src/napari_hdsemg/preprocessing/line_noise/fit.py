@@ -217,7 +217,9 @@ def fit_hum(
     harmonics = harmonics_below_nyquist(nominal_hz, n_harmonics, rate)
     amplitudes = np.zeros((recording.n_channels, len(harmonics)), complex)
     wander = np.zeros(amplitudes.shape)
-    for first in range(0, recording.n_channels if harmonics else 0, _TRACKED_CHANNELS):
+    if not harmonics:
+        return Hum(phase, (), amplitudes, wander)
+    for first in range(0, recording.n_channels, _TRACKED_CHANNELS):
         rows = range(first, min(first + _TRACKED_CHANNELS, recording.n_channels))
         part = part_of(progress, first / recording.n_channels, rows.stop / recording.n_channels)
         frames = _frames(recording, rows, phase, harmonics, part)

@@ -98,9 +98,10 @@ class MainsPhase:
         return cls(sampling_rate, nominal_hz, np.zeros(1, np.int64), np.zeros(1))
 
     def at(self, samples: NDArray[Any]) -> Floats:
-        return 2 * np.pi * self.nominal_hz / self.sampling_rate * samples + np.interp(
-            samples, self.samples, self.lead
-        )
+        return self._nominal(samples) + np.interp(samples, self.samples, self.lead)
+
+    def _nominal(self, samples: NDArray[Any]) -> Floats:
+        return 2 * np.pi * self.nominal_hz / self.sampling_rate * samples
 
     def joined(self, regions: Sequence[tuple[int, int]]) -> "MainsPhase":
         """The phase of these regions laid end to end."""
@@ -109,7 +110,7 @@ class MainsPhase:
             inside = self.samples[(self.samples > start) & (self.samples < stop - 1)]
             knots = np.unique([start, *inside, stop - 1])
             samples.append(knots - start + position)
-            lead.append(self.at(knots) - 2 * np.pi * self.nominal_hz / self.sampling_rate * samples[-1])
+            lead.append(self.at(knots) - self._nominal(samples[-1]))
             position += stop - start
         return replace(self, samples=np.concatenate(samples), lead=np.concatenate(lead))
 

@@ -131,6 +131,5 @@ def _retimed(step: Step, regions: Sequence[SampleRange], sampling_rate: float) -
     if "hum" not in step.results:
         return step
     hum = Hum.from_json(step.results["hum"], sampling_rate)
-    return replace(
-        step, results={**step.results, "hum": replace(hum, phase=hum.phase.joined(regions)).to_json()}
-    )
+    moved = replace(hum, phase=hum.phase.joined(regions))
+    return replace(step, results={**step.results, "hum": moved.to_json()})

@@ -170,12 +170,9 @@ def find_segments(
     """
     settings = settings or SegmentSettings()
     name = signal_name(recording, settings)
-    values = (
-        emg_amplitude(recording, progress or no_progress)
-        if name == EMG_AMPLITUDE
-        else named_signal(recording, name).values
-    )
-    return _segments_in(recording, values, settings)
+    if name == EMG_AMPLITUDE:
+        return _segments_in(recording, emg_amplitude(recording, progress or no_progress), settings)
+    return _segments_in(recording, named_signal(recording, name).values, settings)
 
 
 def set_segments(recording: Recording, regions_s: Iterable[tuple[float, float]]) -> Recording:

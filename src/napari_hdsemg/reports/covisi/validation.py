@@ -19,30 +19,19 @@ REPORT_NAME, CSV_NAME = "covisi_post_validation_report.json", "covisi_post_valid
 def summarise(validated: Sequence[ValidatedFile]) -> str:
     results = [each.validation for each in validated if not each.error]
     improvement = defined_mean(each.improvement for each in results)
-    n_before, n_after = (
-        sum(len(each.covisi_before) for each in results),
-        sum(len(each.comparisons) for each in results),
-    )
+    n_before = sum(len(each.covisi_before) for each in results)
+    n_after = sum(len(each.comparisons) for each in results)
     summary = f"{counted(len(results), 'file')}: {counted(n_before, 'unit')} before editing, {n_after} after."
     if not isnan(improvement):
         summary += f" Average improvement {improvement:.1f} %."
-    if unknown := [
-        each.file.name for each in validated if each.file.original and not each.file.original.source
-    ]:
+    files = [each.file for each in validated]
+    if unknown := [file.name for file in files if file.original and not file.original.source]:
         summary += f" No original was found for {', '.join(unknown)}, so the earlier values are unknown."
     return summary
 
 
 def validation_table(validated: Sequence[ValidatedFile]) -> pd.DataFrame:
-    columns = [
-        "File",
-        "MU Index",
-        "Pre-CoVISI (%)",
-        "Post-CoVISI (%)",
-        "Improvement (%)",
-        "Status",
-        "Threshold (%)",
-    ]
+    percents = ["Pre-CoVISI (%)", "Post-CoVISI (%)", "Improvement (%)"]
     rows = [
         (
             each.file.name,
@@ -56,7 +45,7 @@ def validation_table(validated: Sequence[ValidatedFile]) -> pd.DataFrame:
         for each in validated
         for unit in each.validation.comparisons
     ]
-    return pd.DataFrame(rows, columns=columns)
+    return pd.DataFrame(rows, columns=["File", "MU Index", *percents, "Status", "Threshold (%)"])
 
 
 def _file_report(file: UnitFile, validation: Validation) -> dict[str, Any]:

@@ -111,9 +111,8 @@ def channel_figure(noises: Sequence[GridNoise], show_names: bool) -> Figure:
     axes.set(xlabel="Channel within its grid", ylabel="" if show_names else "Recording")
     axes.set_title("RMS noise of each channel", loc="left", fontweight="bold")
     figure.colorbar(image, label="RMS (µV)", extend="max", ticks=range(0, 26, 5), pad=0.015)
-    if handles := [
-        Patch(color=CLASS_COLORS[flag], label=flag) for flag in (DEAD, NON_FINITE) if flag in flagged
-    ]:
+    handles = [Patch(color=CLASS_COLORS[flag], label=flag) for flag in (DEAD, NON_FINITE) if flag in flagged]
+    if handles:
         axes.legend(
             handles=handles, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0
         )

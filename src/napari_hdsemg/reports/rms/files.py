@@ -13,13 +13,7 @@ from napari_hdsemg.io.saving.guard import check_output
 from napari_hdsemg.io.saving.run import running
 from napari_hdsemg.io.tables import write_csv, write_text
 from napari_hdsemg.model.errors import FileError, HdsemgError
-from napari_hdsemg.preprocessing.rms import (
-    DEAD,
-    NON_FINITE,
-    RmsResult,
-    class_counts,
-    class_range,
-)
+from napari_hdsemg.preprocessing.rms import DEAD, NON_FINITE, RmsResult, class_counts, class_range
 from napari_hdsemg.reports.rms.grids import grid_noises, overall_statistics
 
 REPORT_FILES = (
@@ -111,9 +105,8 @@ def summary_text(results: Sequence[RmsResult], failures: Sequence[str] = ()) -> 
         if len(regions) > 1:
             lines.append(f"     region: {result.start_s:.3f} to {result.end_s:.3f} s")
         for flag in (DEAD, NON_FINITE):
-            if flagged := [
-                str(at) for at, row in enumerate(noise.grid.channels) if result.quality[row] == flag
-            ]:
+            flagged = [str(at) for at, row in enumerate(noise.grid.channels) if result.quality[row] == flag]
+            if flagged:
                 lines.append(f"     {flag} channels: {', '.join(flagged)}")
     return "\n".join(lines) + "\n"
 

@@ -55,9 +55,9 @@ class GridNoise:
 
     @property
     def quality(self) -> str:
-        return (
-            quality_of(self.statistics[0]) if len(self.values) else self.result.quality[self.grid.channels[0]]
-        )
+        if not len(self.values):
+            return self.result.quality[self.grid.channels[0]]
+        return quality_of(self.statistics[0])
 
     def label(self, with_name: bool = True) -> str:
         name = self.file_name if with_name else str(self.file_index)
