@@ -81,7 +81,8 @@ def raw_force(recording: Recording) -> AuxiliaryChannel:
 def mvc_files(recording_path: Path | None, wanted: str) -> list[Path]:
     """Each participant has their own, so a relative name is first looked for beside the recording."""
     pattern = Path(wanted).expanduser()
-    for folder in (recording_path.parent, Path()) if recording_path else (Path(),):
+    folders = [recording_path.parent, Path()] if recording_path else [Path()]
+    for folder in folders:
         if (folder / pattern).exists():
             return [folder / pattern]
         if found := sorted(glob.glob(str(Path(glob.escape(str(folder)), pattern)))):  # noqa: PTH207

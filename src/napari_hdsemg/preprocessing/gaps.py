@@ -40,7 +40,8 @@ def find_gaps(recording: Recording, grid_index: int | None = None) -> Stretches:
         The first sample of each gap and the first after it, in order.
     """
     gaps: list[SampleRange] = []
-    for grid in recording.grids if grid_index is None else [recording.grids[grid_index]]:
+    grids = recording.grids if grid_index is None else [recording.grids[grid_index]]
+    for grid in grids:
         for part in grid.parts or [grid]:
             gaps += remembered(
                 recording, ("gaps", part.channels), partial(_gaps_of, recording, part.channels)

@@ -106,8 +106,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
     if not regular:
         raise FileError(path, "It holds no stream of numbers at a regular rate.", "Choose another file.")
     likely = [each for each in regular if each.says_emg] or [e for e in regular if e.rate >= _SLOWEST_EMG_HZ]
-    offered = {}
-    for stream in regular if options.variable or not likely else likely:
+    choices, offered = regular if options.variable or not likely else likely, {}
+    for stream in choices:
         name = f"{stream.name} {stream.info['stream_id']}" if stream.name in offered else stream.name
         offered[name] = stream
     about = {
