@@ -11,6 +11,7 @@ from napari_hdsemg.model.grid import muscle_key
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.model.unit import MotorUnit
 from napari_hdsemg.preprocessing.gaps import find_gaps
+from napari_hdsemg.preprocessing.segments.regions import seams_of
 from napari_hdsemg.preprocessing.signals import band_passed_emg
 from napari_hdsemg.trains.breaks import PAUSE, Breaks, Stretches, merged, runs_of
 
@@ -35,7 +36,7 @@ def breaks_of(recording: Recording, grid_index: int) -> Breaks:
     """
     if grid_index in _lent.get(recording, ()):
         return _lent[recording][grid_index]
-    gaps = _widened_gaps(recording, [grid_index])
+    gaps, seams = _widened_gaps(recording, [grid_index]), seams_of(recording)
     muscle = muscle_key(recording.grids[grid_index])
     grids = [index for index, grid in enumerate(recording.grids) if muscle and muscle_key(grid) == muscle]
     grids = grids or [grid_index]
@@ -45,7 +46,7 @@ def breaks_of(recording: Recording, grid_index: int) -> Breaks:
     )
     units = automatic or edited
     if not units:
-        return Breaks(gaps)
+        return Breaks(gaps, seams=seams)
     channels = [channel for index in grids for channel in recording.good_channels(index)]
     key = [ref(unit) for unit in units], channels, recording.force and ref(recording.force)
     emg, known_key, rests = _known.get(units[0], (None, None, ()))
@@ -53,7 +54,7 @@ def breaks_of(recording: Recording, grid_index: int) -> Breaks:
         trains = [unit.discharges for unit in units if unit.n_discharges > 1]
         rests = _rests(recording, trains, channels, _widened_gaps(recording, grids)) if trains else ()
         _known[units[0]] = ref(recording.emg), key, rests
-    return Breaks(gaps, rests)
+    return Breaks(gaps, rests, seams)
 
 
 def lend_breaks(recording: Recording, copy: Recording) -> None:

@@ -39,16 +39,22 @@ def touching(starts: Samples, stops: Samples, stretches: Stretches) -> NDArray[n
 
 @dataclass(frozen=True)
 class Breaks:
-    """Stretches of samples, in order and with the stop excluded. A rest lies between two contractions."""
+    """Stretches of samples, in order and with the stop excluded. A rest lies between two contractions.
+
+    A seam is the first sample after a part that was cut out of the recording.
+    """
 
     gaps: Stretches = ()
     rests: Stretches = ()
+    seams: tuple[int, ...] = ()
 
     def intervals(self, discharges: Samples) -> Floats:
-        """The samples from each discharge to the next; NaN across a gap or a rest."""
+        """The samples from each discharge to the next; NaN across a gap, a rest or a seam."""
         starts, stops = discharges[:-1], discharges[1:]
         intervals = (stops - starts).astype(np.float64)
         broken = touching(starts, stops, self.gaps)
+        if self.seams:
+            broken |= np.diff(np.searchsorted(self.seams, discharges, side="right")) > 0
         if self.rests and len(intervals):
             # A unit that fires on into a rest, or right through it, keeps those intervals.
             firsts, lasts = np.array(self.rests).T

@@ -5,11 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import napari_hdsemg as hd
 from napari_hdsemg import AuxiliaryChannel, HdsemgError, MotorUnit, Recording, read, write
 from napari_hdsemg.model.history import undo, without_units
 from napari_hdsemg.preprocessing.channels.inspection import take_back
 from napari_hdsemg.preprocessing.segments import regions as segments
 from napari_hdsemg.preprocessing.segments.cutting import concatenate_segments, split_segments
+from napari_hdsemg.preprocessing.segments.regions import seams_of
 
 
 def session():
@@ -85,3 +87,16 @@ def test_a_cut_recording_remembers_its_origin_and_its_edits(tmp_path):
     assert last.step("segments").results["cut_from"] == [{"name": "session.mat", "regions": [[14000, 20000]]}]
     assert [unit.id for unit in last.units] == [4]
     assert undo(last).unit(7).discharges.tolist() == [2000]
+
+
+def test_discharges_on_either_side_of_a_seam_make_no_interval(tmp_path):
+    emg = np.random.default_rng(0).normal(0, 20, (2, 10_000))
+    unit = hd.MotorUnit(id=0, discharges=np.arange(0, 10_000, 100))
+    whole = hd.Recording(emg=emg, sampling_rate=1000).with_units([unit])
+    once = concatenate_segments(hd.set_segments(whole, [(0, 2.01), (3, 5), (5, 6.02), (7.09, 10)]))
+    twice = concatenate_segments(hd.set_segments(once, [(1, 3.03), (4, 7)]))
+    assert seams_of(once) == (2010, 5030) and seams_of(twice) == (1010, 2030, 3060)
+    hd.write(twice, tmp_path / "cut.h5")
+    for cut in (once, twice, hd.read(tmp_path / "cut.h5")):
+        (row,) = hd.unit_table(cut).itertuples()
+        assert (row.rate_pps, row.covisi_percent) == (10, 0)

@@ -62,6 +62,19 @@ def cut_from(recording: Recording) -> list[dict[str, Any]]:
     return step.results.get("cut_from", []) if step else []
 
 
+def seams_of(recording: Recording) -> tuple[int, ...]:
+    """Where segments were laid end to end, in this cut or an earlier one: the first sample of the later."""
+    seams: list[int] = []
+    for origin in cut_from(recording):
+        earlier, seams, position, last_stop = seams, [], 0, None
+        for start, stop in origin["regions"]:
+            if position and (start != last_stop or start in earlier):
+                seams.append(position)
+            seams += [position + seam - start for seam in earlier if start < seam < stop]
+            position, last_stop = position + stop - start, stop
+    return tuple(seams)
+
+
 def threshold_level(values: Floats, threshold: float) -> float:
     """The share ``threshold`` of the peak, which is negative for a signal that goes downwards."""
     finite = values[np.isfinite(values)]
