@@ -49,11 +49,9 @@ class AutoClean(Edit):
         fresh = refined_together(recording, with_emg, progress) if with_emg else []
         guided = [*with_train, *(_with_better_train(recording.unit(new.id), new, rate) for new in fresh)]
         cleaned = [_where_sure(unit, rate, unit_breaks(recording, unit)) for unit in guided]
-        label = (
-            f"{named(units)}: auto-clean"
-            if len(units) == 1
-            else f"Auto-clean {counted(len(cleaned), 'unit')}"
-        )
+        label = f"Auto-clean {counted(len(cleaned), 'unit')}"
+        if len(units) == 1:
+            label = f"{named(units)}: auto-clean"
         return tallied(recording, label, cleaned)
 
 
@@ -65,10 +63,8 @@ def _with_better_train(old: MotorUnit, new: MotorUnit, sampling_rate: float) -> 
     if new is old or not new.accuracy >= _JUDGEABLE or (fresh := weigh_unit(new, sampling_rate)) is None:
         return old
     if (present := weigh_unit(old, sampling_rate)) is not None:
-        gain, is_fuller = (
-            fresh.separation / present.separation,
-            len(fresh.discharges) > _FULLER * len(present.discharges),
-        )
+        gain = fresh.separation / present.separation
+        is_fuller = len(fresh.discharges) > _FULLER * len(present.discharges)
         if gain < (_ABOUT_AS_CLEAR if is_fuller else _CLEARER):
             return old
     # A discharge a little beside the new train's peak is that peak.

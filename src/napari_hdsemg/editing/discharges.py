@@ -60,9 +60,8 @@ def where(samples: Samples, sampling_rate: float) -> str:
 
 def _adding(recording: Recording, unit: MotorUnit, samples: Samples) -> Outcome:
     samples = samples[distance_to_nearest(samples, unit.discharges) > 0]
-    label = (
-        f"Unit {unit.id}: add {counted(len(samples), 'discharge')}{where(samples, recording.sampling_rate)}"
-    )
+    place = where(samples, recording.sampling_rate)
+    label = f"Unit {unit.id}: add {counted(len(samples), 'discharge')}{place}"
     discharges = np.insert(unit.discharges, np.searchsorted(unit.discharges, samples), samples)
     return Outcome(label, replacing(recording, [replace(unit, discharges=discharges)]))
 

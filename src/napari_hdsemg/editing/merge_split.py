@@ -35,10 +35,8 @@ def _pair(recording: Recording, unit_id: int, other_id: int) -> tuple[MotorUnit,
 
 def _receiving(recording: Recording, unit: MotorUnit, samples: Samples) -> MotorUnit:
     """With those of the samples that it lacks."""
-    samples, same = (
-        between(samples, 0, recording.n_samples),
-        n_samples_in(_REFRACTORY_S, recording.sampling_rate),
-    )
+    samples = between(samples, 0, recording.n_samples)
+    same = n_samples_in(_REFRACTORY_S, recording.sampling_rate)
     is_new = distance_to_nearest(samples, unit.discharges) > same
     return replace(unit, discharges=np.concatenate([unit.discharges, samples[is_new]]), reviewed=False)
 

@@ -126,13 +126,13 @@ class SuspectQueue:
         # Giving a unit up is the last resort, and spares the user its many lesser places.
         mendable = {each.unit_id for each in suspects if each.fix and each.kind != "unit"}
         faint = {each.unit_id for each in suspects if each.kind == "unit"}
-        return [
-            each
-            for each in suspects
-            if (
-                each.unit_id not in mendable if each.kind == "unit" else each.fix or each.unit_id not in faint
-            )
-        ]
+
+        def is_needed(each: Suspect) -> bool:
+            if each.kind == "unit":
+                return each.unit_id not in mendable
+            return each.fix is not None or each.unit_id not in faint
+
+        return list(filter(is_needed, suspects))
 
     def is_prepared(self, recording: Recording) -> bool:
         """Whether ``pending`` would answer at once, with no waveforms to compare first."""

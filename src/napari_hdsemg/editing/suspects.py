@@ -278,11 +278,9 @@ class _Examination:
         for index in np.flatnonzero(ratios < 0.5):
             pair, apart_ms = samples[index : index + 2], 1000 * intervals[index] / self._rate
             weaker = pair[[1 - heights_at(self._unit, pair[::-1]).argmin()]]
-            reason = (
-                f"A doublet, {apart_ms:.0f} ms apart"
-                if apart_ms <= _DOUBLET_MS
-                else f"An interval of only {apart_ms:.0f} ms"
-            )
+            reason = f"An interval of only {apart_ms:.0f} ms"
+            if apart_ms <= _DOUBLET_MS:
+                reason = f"A doublet, {apart_ms:.0f} ms apart"
             yield self._suspect("doublet", weaker[0], _UNSEEN, reason, None, weaker, _NONE)
         for index in np.flatnonzero((ratios > _GAP_RATIOS[0]) & (ratios < _GAP_RATIOS[1])):
             missing = np.linspace(

@@ -24,9 +24,7 @@ class WindowedSil:
         """NaN for a second with fewer than 3 peaks or discharges, or that the recording does not fill."""
         if not same_train(self._train, unit.pulse_train):
             self._train, self._known = unit.pulse_train, {}
-        edges = np.round(np.arange(seconds.start, seconds.start + len(seconds) + 1) * sampling_rate).astype(
-            int
-        )
+        edges = np.rint((seconds.start + np.arange(len(seconds) + 1)) * sampling_rate).astype(int)
         sils = np.full(len(seconds), nan)
         if (train := unit.pulse_train) is None:
             return sils

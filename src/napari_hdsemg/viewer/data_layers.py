@@ -213,22 +213,18 @@ def _potentials(recording: Recording, grid_index: int) -> da.Array:
 def _discharges(recording: Recording, place: dict[str, Any]) -> LayerTuple:
     """Points at (unit id, seconds)."""
     units, rate = recording.units, recording.sampling_rate
-    counts, samples = (
-        [unit.n_discharges for unit in units],
-        np.concatenate([unit.discharges for unit in units]),
-    )
+    counts = [unit.n_discharges for unit in units]
+    samples = np.concatenate([unit.discharges for unit in units])
+    # Each is that of the interval that ends at the discharge.
+    rates = [
+        np.append(np.nan, instantaneous_rates(each.discharges, rate))[: each.n_discharges] for each in units
+    ]
     features = {
         "unit": np.repeat([unit.id for unit in units], counts),
         "grid": np.repeat([unit.grid_index for unit in units], counts),
         "sample": samples,
         "time_s": samples / rate,
-        # Of the interval that ends here.
-        "rate_pps": np.concatenate(
-            [
-                np.append(np.nan, instantaneous_rates(each.discharges, rate))[: each.n_discharges]
-                for each in units
-            ]
-        ),
+        "rate_pps": np.concatenate(rates),
     }
     colors = np.repeat(ColorArray([themed(unit_color(unit.id), dark=True) for unit in units]), counts, axis=0)
     style = {
@@ -247,15 +243,11 @@ def _pulse_trains(recording: Recording, place: dict[str, Any]) -> list[LayerTupl
     trains = {unit.id: unit.pulse_train for unit in recording.units if unit.pulse_train is not None}
     if not trains or recording.n_samples < 2:
         return []
-    stride = -(-2 * recording.n_samples * len(trains) // _MOST_VERTICES)
-    starts = np.arange(0, recording.n_samples, max(stride, 2))
-    times_s = np.column_stack(
-        (starts, starts + (starts[-1] - starts[-2] if len(starts) > 1 else 2) / 2)
-    ).ravel()
+    stride = max(-(-2 * recording.n_samples * len(trains) // _MOST_VERTICES), 2)
+    starts = np.arange(0, recording.n_samples, stride)
+    times_s = np.column_stack((starts, starts + stride / 2)).ravel() / recording.sampling_rate
     paths = [
-        np.column_stack(
-            (unit_id - 0.8 * np.nan_to_num(min_max(train, starts)), times_s / recording.sampling_rate)
-        )
+        np.column_stack((unit_id - 0.8 * np.nan_to_num(min_max(train, starts)), times_s))
         for unit_id, train in trains.items()
     ]
     style = {

@@ -60,6 +60,10 @@ class Session:
             self._unit_id = chosen
             self.unit_changed.emit()
 
+    def select_unit(self, unit_id: int | None) -> None:
+        """For signals to call."""
+        self.unit_id = unit_id
+
     @property
     def unit(self) -> MotorUnit | None:
         return None if self.recording is None or self._unit_id is None else self.recording.unit(self._unit_id)
@@ -110,11 +114,8 @@ class Session:
             # The selection falls to the unit that took the removed one's place.
             position = [unit.id for unit in before.units].index(unit_id)
             unit_id = remaining[min(position, len(remaining) - 1)]
-        if (
-            before is not None
-            and before.history.done
-            and not (recording.history.done or recording.history.undone)
-        ):
+        has_history = recording.history.done or recording.history.undone
+        if before is not None and before.history.done and not has_history:
             # New units must not be saved, unasked, over the file that holds the edits of the old ones.
             self.save_in_place = False
         self._unsaved = True

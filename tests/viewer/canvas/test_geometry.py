@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from napari_hdsemg.viewer.canvas import geometry
 from napari_hdsemg.viewer.canvas.layout import clamp_window, lay_out, ticks_of
-from napari_hdsemg.viewer.canvas.marks import Axis, Boxes, Dots, Heatmap, Line, Panel, Scene, Signal, View
+from napari_hdsemg.viewer.canvas.marks import Axis, Boxes, Dots, Heatmap, Line, Panel, Scene, Trace, View
 from napari_hdsemg.viewer.panels.grid import channel_at, electrode_positions, on_grid
 from napari_hdsemg.viewer.panels.signals import force_panel
 
@@ -21,7 +21,7 @@ def test_a_lone_peak_survives_decimation_at_its_time(sample, reach_s):
     values = np.zeros(10_000)
     values[sample] = 7
     frame = frame_of(sample / 100 - reach_s, sample / 100 + reach_s)
-    for mark in (Signal(values, 100), Line(np.arange(10_000) / 100, values)):
+    for mark in (Trace(values, 100), Line(np.arange(10_000) / 100, values)):
         ((_, path),) = geometry.paths_of(mark, frame)
         column, row = path[path[:, 1].argmin()]
         assert row == pytest.approx(frame.row(7))

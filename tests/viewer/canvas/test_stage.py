@@ -11,7 +11,6 @@ from qtpy.QtWidgets import QLabel
 
 from napari_hdsemg.model.unit import MotorUnit
 from napari_hdsemg.viewer.canvas.colors import themed, unit_color
-from napari_hdsemg.viewer.controls.region import RegionPicker
 
 
 @pytest.fixture
@@ -69,8 +68,8 @@ def test_layers_never_disagree_with_the_model(unit_view):
 
 
 def test_a_region_is_set_by_drag_edge_clicks_or_typing(window, small_recording):
-    picker, picked = RegionPicker("Region", panels=("force",)), []
-    window.show("export", small_recording).region = picker
+    widget, picked = window.show("export", small_recording), []
+    widget.tool = picker = widget.region_picker("Region", panels=("force",))
     picker.picked.connect(lambda: picked.append(picker.region))
     window.drag("force", (2, 5), (1, 5))
     window.drag("force", (2, 5), (3, 5))

@@ -10,7 +10,7 @@ from qtpy.QtGui import QImage, QPageSize, QPaintDevice, QPainter, QPdfWriter
 from napari_hdsemg.io.atomic import atomic_path
 from napari_hdsemg.model.errors import FileError
 from napari_hdsemg.viewer.canvas.layout import lay_out
-from napari_hdsemg.viewer.canvas.marks import Heatmap, Panel, Scene, View
+from napari_hdsemg.viewer.canvas.marks import Panel, Scene, View
 from napari_hdsemg.viewer.canvas.paint_axes import ScenePainter
 
 _PNG_SCALE = 3
@@ -26,14 +26,13 @@ def _paint(device: QPaintDevice, scene: Scene, view: View) -> None:
 
 def _still(panel: Panel, time_s: float) -> Panel:
     """A movie's panel with the one frame at that time."""
-    for movie in panel.marks:
-        if isinstance(movie, Heatmap) and movie.frames_s is not None:
-            frames, (start_s, step_s) = np.asarray(movie.values), movie.frames_s
-            index = min(max(round((time_s - start_s) / step_s), 0), len(frames) - 1)
-            frame = replace(movie, values=frames[index], frames_s=None)
-            marks = [frame if mark is movie else mark for mark in panel.marks]
-            return replace(panel, marks=marks, title=f"At {1000 * (start_s + index * step_s):.1f} ms")
-    return panel
+    if (movie := panel.movie) is None or movie.frames_s is None:
+        return panel
+    frames, (start_s, step_s) = np.asarray(movie.values), movie.frames_s
+    index = min(max(round((time_s - start_s) / step_s), 0), len(frames) - 1)
+    frame = replace(movie, values=frames[index], frames_s=None)
+    marks = [frame if mark is movie else mark for mark in panel.marks]
+    return replace(panel, marks=marks, title=f"At {1000 * (start_s + index * step_s):.1f} ms")
 
 
 def save_figure(scene: Scene, view: View, path: Path, movie_time_s: float) -> None:

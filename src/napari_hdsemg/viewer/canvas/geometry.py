@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_hdsemg.viewer.canvas.layout import Frame
-from napari_hdsemg.viewer.canvas.marks import Boxes, Dots, Heatmap, Line, Mark, Signal
+from napari_hdsemg.viewer.canvas.marks import Boxes, Dots, Heatmap, Line, Mark, Trace
 
 Array = NDArray[Any]
 
@@ -25,7 +25,7 @@ def min_max(values: Array, starts: Array) -> Array:
     return extremes
 
 
-def _signal_rows(mark: Signal, frame: Frame) -> tuple[Array, Array]:
+def _signal_rows(mark: Trace, frame: Frame) -> tuple[Array, Array]:
     values = np.atleast_2d(np.asarray(mark.values))
     first = max(floor((frame.x.low - mark.start_s) * mark.rate), 0)
     values = values[:, first : max(ceil((frame.x.high - mark.start_s) * mark.rate) + 1, first)]
@@ -62,9 +62,9 @@ def _clipped(path: Array, frame: Frame) -> Array:
     return np.clip(path, (frame.left, frame.top), (frame.right, frame.bottom))
 
 
-def paths_of(mark: Signal | Line, frame: Frame) -> Iterator[tuple[str, Array]]:
+def paths_of(mark: Trace | Line, frame: Frame) -> Iterator[tuple[str, Array]]:
     """Each unbroken piece of a line as (column, row) vertices, with its colour."""
-    if isinstance(mark, Signal):
+    if isinstance(mark, Trace):
         columns, all_rows = _signal_rows(mark, frame)
         lines = [(columns, rows) for rows in all_rows]
     else:
@@ -103,14 +103,10 @@ def boxes_of(mark: Boxes, frame: Frame) -> Iterator[tuple[str, tuple[float, floa
         frame.bottom if mark.bottom is None else frame.row(mark.bottom),
         frame.top if mark.top is None else frame.row(mark.top),
     )
-    left, right = (
-        np.maximum(np.minimum(*edges[:2]), frame.left),
-        np.minimum(np.maximum(*edges[:2]), frame.right),
-    )
-    top, bottom = (
-        np.maximum(np.minimum(*edges[2:]), frame.top),
-        np.minimum(np.maximum(*edges[2:]), frame.bottom),
-    )
+    left = np.maximum(np.minimum(*edges[:2]), frame.left)
+    right = np.minimum(np.maximum(*edges[:2]), frame.right)
+    top = np.maximum(np.minimum(*edges[2:]), frame.top)
+    bottom = np.minimum(np.maximum(*edges[2:]), frame.bottom)
     for index in np.flatnonzero((left <= right) & (top < bottom)):
         box = left[index], top[index], max(right[index], left[index] + 1), bottom[index]
         yield color_of(mark, int(index)), box

@@ -87,7 +87,7 @@ class Mouse(QObject):
     def cancel_drag(self) -> None:
         press = self._release()
         if press is not None and press.kind not in (None, "pan") and self._stage.owner is not None:
-            self._stage.owner.on_drag_cancelled()
+            self._stage.owner.tool.on_drag_cancelled()
 
     def _frame_under(self, event: Any) -> Frame | None:
         return self._stage.frame_at(event.position().x(), event.position().y())

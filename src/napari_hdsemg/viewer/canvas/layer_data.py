@@ -14,7 +14,7 @@ from napari_hdsemg.viewer.canvas import geometry
 from napari_hdsemg.viewer.canvas.colors import themed
 from napari_hdsemg.viewer.canvas.geometry import Array
 from napari_hdsemg.viewer.canvas.layout import Frame
-from napari_hdsemg.viewer.canvas.marks import Boxes, Dots, Heatmap, Line, Mark, Scene, Signal, View
+from napari_hdsemg.viewer.canvas.marks import Boxes, Dots, Heatmap, Line, Mark, Scene, Trace, View
 from napari_hdsemg.viewer.canvas.paint_axes import ScenePainter
 from napari_hdsemg.viewer.canvas.paint_marks import fill_opacity
 
@@ -123,7 +123,7 @@ def _points(placed: Placed, surface: Surface) -> LayerData:
 
 
 def _outlines(
-    mark: Signal | Line | Boxes, frame: Frame
+    mark: Trace | Line | Boxes, frame: Frame
 ) -> Iterator[tuple[Array, str, str, float, float, float]]:
     """Vertices, shape type, colour, the opacity of edge and face, and the edge's width."""
     if isinstance(mark, Boxes):
@@ -155,7 +155,7 @@ def _shapes(placed: Placed, surface: Surface) -> LayerData:
 def _kind_of(mark: Mark) -> Any:
     if isinstance(mark, Dots):
         return Points
-    if isinstance(mark, Line | Boxes) or (isinstance(mark, Signal) and np.ndim(mark.values) == 1):
+    if isinstance(mark, Line | Boxes) or (isinstance(mark, Trace) and np.ndim(mark.values) == 1):
         return Shapes
     return Image
 

@@ -7,12 +7,13 @@ cheaper. Marks are clipped and decimated when they are drawn, so they may hold w
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from math import ceil, floor
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 Color = str | Sequence[str]
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,16 @@ class Pointer:
     y_per_px: float = 0.0
     button: Literal["left", "right"] = "left"
     shift: bool = False
+
+    def row_in(self, rows: Sequence[Item]) -> Item | None:
+        """Of things that lie at y = 0, 1 and so on, the one pointed at."""
+        return rows[round(self.y)] if 0 <= round(self.y) < len(rows) else None
+
+    def column_in(self, columns: Sequence[Item]) -> Item | None:
+        return columns[round(self.x)] if 0 <= round(self.x) < len(columns) else None
+
+    def nearest_row(self, rows: Sequence[Item]) -> Item:
+        return rows[min(max(round(self.y), 0), len(rows) - 1)]
 
 
 @dataclass(frozen=True)
@@ -76,7 +87,7 @@ class Mark:
 
 
 @dataclass(frozen=True, eq=False)
-class Signal(Mark):
+class Trace(Mark):
     """Evenly sampled values, or rows of them, each drawn at ``offset + gain * value``."""
 
     values: ArrayLike
@@ -187,6 +198,15 @@ class Panel:
     equal_aspect: bool = False
     message: str = ""
 
+    @classmethod
+    def notice(cls, message: str, name: str = "notice", title: str = "", height: float = 1.0) -> "Panel":
+        """Words in place of a plot."""
+        return cls(name, x=Axis(ticks={}), title=title, height=height, message=message)
+
+    @property
+    def movie(self) -> Heatmap | None:
+        return next((mark for mark in self.marks if isinstance(mark, Heatmap) and mark.frames_s), None)
+
 
 @dataclass(frozen=True, eq=False)
 class Scene:
@@ -196,3 +216,7 @@ class Scene:
     side: Sequence[Panel] = ()
     title: str = ""
     hint: str = ""
+
+    @classmethod
+    def notice(cls, message: str) -> "Scene":
+        return cls([Panel.notice(message)])

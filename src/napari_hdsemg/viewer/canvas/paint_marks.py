@@ -11,7 +11,7 @@ from napari_hdsemg.viewer.canvas import geometry
 from napari_hdsemg.viewer.canvas.colors import themed
 from napari_hdsemg.viewer.canvas.geometry import Array
 from napari_hdsemg.viewer.canvas.layout import Frame
-from napari_hdsemg.viewer.canvas.marks import Band, Boxes, Dots, Heatmap, Line, Mark, Rule, Signal, Text
+from napari_hdsemg.viewer.canvas.marks import Band, Boxes, Dots, Heatmap, Line, Mark, Rule, Text, Trace
 
 _ALIGNMENTS = {
     "left": (Qt.AlignmentFlag.AlignLeft, 0.0),
@@ -85,7 +85,7 @@ class MarkPainter:
         self.painter.save()
         self.painter.setRenderHint(QPainter.RenderHint.Antialiasing, isinstance(mark, Dots | Band))
         match mark:
-            case Signal() | Line():
+            case Trace() | Line():
                 self._lines(mark, frame)
             case Dots():
                 self._dots(mark, frame)
@@ -102,7 +102,7 @@ class MarkPainter:
                 self.picture(box, colored(geometry.cells_of(mark, frame), mark))
         self.painter.restore()
 
-    def _lines(self, mark: Signal | Line, frame: Frame) -> None:
+    def _lines(self, mark: Trace | Line, frame: Frame) -> None:
         dashed = isinstance(mark, Line) and mark.dashed
         ratio = self.painter.device().devicePixelRatioF()
         for color, path in geometry.paths_of(mark, frame):

@@ -8,7 +8,32 @@ from napari_hdsemg.viewer.canvas.marks import Pointer, Scene, View
 Drag = Literal["pan", "box", "span", "free"]
 
 
+class MouseTool:
+    """What the mouse does on a scene. This one only pans."""
+
+    def on_click(self, pointer: Pointer) -> None:
+        """A press and release without a drag."""
+
+    def start_drag(self, pointer: Pointer) -> Drag:
+        return "pan"
+
+    def on_drag(self, start: Pointer, now: Pointer, done: bool) -> None:
+        """Any drag but a pan."""
+
+    def on_drag_cancelled(self) -> None:
+        """Escape was pressed, or the scene has gone."""
+
+    def on_hover(self, pointer: Pointer) -> str:
+        return ""
+
+    def has_crosshair(self) -> bool:
+        return False
+
+
 class SceneSource:
+    """The mouse goes to its ``tool``, unless it overrides the method in question."""
+
+    tool = MouseTool()
     step: ClassVar[str]
     first_window_s: float | None = None
     longest_window_s: float | None = None
@@ -37,22 +62,16 @@ class SceneSource:
         return None
 
     def on_click(self, pointer: Pointer) -> None:
-        """A press and release without a drag."""
+        self.tool.on_click(pointer)
 
     def start_drag(self, pointer: Pointer) -> Drag:
-        return "pan"
+        return self.tool.start_drag(pointer)
 
     def on_drag(self, start: Pointer, now: Pointer, done: bool) -> None:
-        """Any drag but a pan."""
-
-    def on_drag_cancelled(self) -> None:
-        """Escape was pressed, or the scene has gone."""
+        self.tool.on_drag(start, now, done)
 
     def on_hover(self, pointer: Pointer) -> str:
-        return ""
-
-    def cursor(self) -> Literal["arrow", "cross"]:
-        return "arrow"
+        return self.tool.on_hover(pointer)
 
     def shortcuts(self) -> Mapping[str, Callable[[], Any]]:
         return {}

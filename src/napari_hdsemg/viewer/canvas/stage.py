@@ -17,7 +17,7 @@ from napari_hdsemg.viewer.canvas.colors import themed
 from napari_hdsemg.viewer.canvas.layer_data import Surface, is_crowded, layer_data, with_points_painted
 from napari_hdsemg.viewer.canvas.layers import SceneLayers
 from napari_hdsemg.viewer.canvas.layout import Frame, clamp_window, lay_out
-from napari_hdsemg.viewer.canvas.marks import Heatmap, Scene, View
+from napari_hdsemg.viewer.canvas.marks import Scene, View
 from napari_hdsemg.viewer.canvas.source import SceneSource
 from napari_hdsemg.viewer.session import Session
 
@@ -118,8 +118,7 @@ class Stage:
         )
         self._camera.borrow(bool(self.foreign_layers()))
         self.viewer.mouse_over_canvas = False
-        marks = [mark for frame in self.frames for mark in frame.panel.marks]
-        movie = next((mark for mark in marks if isinstance(mark, Heatmap) and mark.frames_s), None)
+        movie = frame.panel.movie if (frame := self.movie_frame()) else None
         if movie is not None:
             self._camera.note_slider()
         self.layers.show(layer_data(scene, self._frames_to_draw(), view, surface))
@@ -128,7 +127,7 @@ class Stage:
         self._camera.aim(middle, 1 / surface.world_per_px)
         # napari would advertise the layer tools that are switched off here.
         self.viewer.help = ""
-        cross = owner.cursor() == "cross"
+        cross = owner.tool.has_crosshair()
         self.canvas.setCursor(Qt.CursorShape.CrossCursor if cross else Qt.CursorShape.ArrowCursor)
 
     def _frames_to_draw(self) -> list[Frame]:
@@ -144,11 +143,10 @@ class Stage:
             return
         empty = self.scene is None and not self.foreign_layers()
         if empty:
-            start = "Drop a recording here,\nor press 'Open a recording…' at the right."
-            missing = self.owner.needs() if self.owner is not None else None
-            self.placeholder.setText(
-                start if self.session.recording is None else missing or "Nothing to show yet."
-            )
+            text = "Drop a recording here,\nor press 'Open a recording…' at the right."
+            if self.session.recording is not None:
+                text = (self.owner.needs() if self.owner is not None else None) or "Nothing to show yet."
+            self.placeholder.setText(text)
             color = themed("muted", self.dark)
             self.placeholder.setStyleSheet(f"color: {color}; background: transparent; font-size: 18px;")
             self.placeholder.setGeometry(self.canvas.rect().adjusted(60, 0, -60, 0))
@@ -191,10 +189,7 @@ class Stage:
         self._readout.setVisible(bool(text))
 
     def movie_frame(self) -> Frame | None:
-        for frame in self.frames:
-            if any(isinstance(mark, Heatmap) and mark.frames_s for mark in frame.panel.marks):
-                return frame
-        return None
+        return next((frame for frame in self.frames if frame.panel.movie), None)
 
     def _show_movie_time(self) -> None:
         if self.active and self.movie_frame() and self.viewer.dims.ndim > 2:

@@ -14,9 +14,8 @@ _last_folder = ""
 
 def recordings_filter() -> str:
     extensions = dict.fromkeys(each for reader in READERS.values() for each in reader.extensions)
-    return (
-        f"Recordings and results ({' '.join(f'*{each}' for each in extensions)} *.Poly5 *.fif);;All files (*)"
-    )
+    patterns = " ".join(f"*{each}" for each in extensions)
+    return f"Recordings and results ({patterns} *.Poly5 *.fif);;All files (*)"
 
 
 def ask(parent: QWidget, question: str, answers: Sequence[str], detail: str = "") -> str | None:
@@ -25,20 +24,23 @@ def ask(parent: QWidget, question: str, answers: Sequence[str], detail: str = ""
     box = QMessageBox(parent, windowTitle="napari-hdsemg", textFormat=Qt.TextFormat.PlainText)
     box.setText(f"{question}\n\n{detail}".strip())
     roles = QMessageBox.ButtonRole
-    buttons = [
-        box.addButton(text, roles.RejectRole if text == "Cancel" else roles.AcceptRole) for text in answers
-    ]
-    box.setDefaultButton(buttons[0])
+    buttons = {
+        box.addButton(text, roles.RejectRole if text == "Cancel" else roles.AcceptRole): text
+        for text in answers
+    }
+    box.setDefaultButton(next(iter(buttons)))
     if "Cancel" not in answers:
         escape = box.addButton("Cancel", roles.RejectRole)
         box.setEscapeButton(escape)
         escape.hide()
     box.exec()
-    chosen = next(
-        (text for text, button in zip(answers, buttons, strict=True) if button is box.clickedButton()), None
-    )
+    chosen = buttons.get(box.clickedButton())
     box.deleteLater()
     return None if chosen == "Cancel" else chosen
+
+
+def may_replace(parent: QWidget, what: str) -> bool:
+    return ask(parent, f"Replace {what}?", ("Replace", "Cancel")) is not None
 
 
 def _remembered(name: str) -> Path | None:
@@ -51,6 +53,10 @@ def _remembered(name: str) -> Path | None:
 
 def open_file(parent: QWidget, title: str, filter: str = "") -> Path | None:
     return _remembered(QFileDialog.getOpenFileName(parent, title, _last_folder, filter)[0])
+
+
+def open_recording(parent: QWidget, title: str) -> Path | None:
+    return open_file(parent, title, recordings_filter())
 
 
 def open_files(parent: QWidget, title: str, filter: str = "") -> list[Path]:
@@ -66,7 +72,7 @@ def save_file(parent: QWidget, title: str, suggested: Path, filter: str = "") ->
         return None
     if not path.suffix and suggested.suffix:
         path = path.with_suffix(suggested.suffix)
-        if path.exists() and not ask(parent, f"Replace {path.name}?", ("Replace", "Cancel")):
+        if path.exists() and not may_replace(parent, path.name):
             return None
     # The system's dialog has asked about a file of the name that was typed.
     allow_replacing(path)

@@ -40,7 +40,7 @@ class Dock(Container):
         layout = self.native.layout()
         layout.setContentsMargins(4, 4, 4, 4)
         layout.setSpacing(5)
-        fill(layout, (scroller, self.__message_note, self.__progress, self.__actions))
+        fill(self.native, scroller, self.__message_note, self.__progress, self.__actions)
         for part in (self.remedy, self.__body, self.__progress, self.__actions):
             part.hide()
         # A short job is over before its bar would appear, so the dock does not flicker.
@@ -62,10 +62,10 @@ class Dock(Container):
         return True
 
     def add(self, *widgets: Widget | QWidget) -> None:
-        fill(self.__body.layout(), widgets)
+        fill(self.__body, *widgets)
 
     def add_actions(self, *buttons: Widget | QWidget) -> None:
-        fill(self.__actions.layout(), buttons)
+        fill(self.__actions, *buttons)
         self.actions_in_use = True
 
     def show_missing(self, missing: str | None) -> None:

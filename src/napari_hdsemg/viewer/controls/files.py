@@ -8,11 +8,9 @@ from qtpy.QtWidgets import QPushButton, QWidget
 
 from napari_hdsemg.io.folders import find_recordings
 from napari_hdsemg.model.errors import HdsemgError
-from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.model.wording import counted
 from napari_hdsemg.viewer.controls import dialogs
 from napari_hdsemg.viewer.controls.parts import Note, Tabs, column, first_few, plain_tooltip, row, stack
-from napari_hdsemg.viewer.session import Session
 
 _ONE, _MANY = "This recording", "Many files"
 
@@ -60,15 +58,6 @@ class FileChooser(QWidget):
             self._on_edited()
         else:
             self.many = True
-
-    def sources(self, session: Session) -> list[Recording | Path]:
-        if self.many and not self._paths:
-            raise HdsemgError("Choose some files or a folder first.")
-        if self.many:
-            return list(self._paths)
-        if session.recording is None:
-            raise HdsemgError(f"Open a recording first, or choose '{_MANY}'.")
-        return [session.recording]
 
     def _on_edited(self) -> None:
         self._details.setVisible(self.many)

@@ -4,16 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtWidgets import (
-    QCheckBox,
-    QComboBox,
-    QDialog,
-    QDialogButtonBox,
-    QLineEdit,
-    QPushButton,
-    QVBoxLayout,
-    QWidget,
-)
+from qtpy.QtWidgets import QCheckBox, QComboBox, QDialog, QLineEdit, QPushButton, QVBoxLayout, QWidget
 
 from napari_hdsemg.analysis.calibration import ForceSettings, calibrate_force, threshold_notes
 from napari_hdsemg.io.signals.notes import force_candidates
@@ -22,10 +13,18 @@ from napari_hdsemg.model.errors import HdsemgError
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.model.workflow import FORCE
 from napari_hdsemg.preprocessing.force import force_doubts
-from napari_hdsemg.viewer.canvas.marks import Axis, Panel, Signal
+from napari_hdsemg.viewer.canvas.marks import Axis, Panel, Trace
 from napari_hdsemg.viewer.controls import dialogs
 from napari_hdsemg.viewer.controls.forms import SettingsForm
-from napari_hdsemg.viewer.controls.parts import STYLE, Note, fill, in_window_words, labelled, row
+from napari_hdsemg.viewer.controls.parts import (
+    STYLE,
+    Note,
+    dialog_buttons,
+    fill,
+    in_window_words,
+    labelled,
+    row,
+)
 from napari_hdsemg.viewer.controls.plot import Plot
 from napari_hdsemg.viewer.session import Session
 
@@ -65,15 +64,10 @@ class ForceDialog(QDialog):
         browse = QPushButton("From a recording…", toolTip="Take it from an MVC trial", autoDefault=False)
         self._mvc_row = labelled("MVC", row(self.mvc, browse))
         self.plot, self.summary, self.problem = Plot(170), Note(), Note()
-        choices = QDialogButtonBox.StandardButton
-        buttons = QDialogButtonBox(choices.Ok | choices.Cancel)
-        self.apply_button = buttons.button(choices.Ok)
-        self.apply_button.setText("Apply")
-        self.apply_button.setProperty("primary", True)
-        buttons.accepted.connect(self.accept)
-        buttons.rejected.connect(self.reject)
+        buttons, self.apply_button = dialog_buttons(self, "Apply")
         parts = labelled("Signal", self.signal), self.plot, self.zero, self._mvc_row, self.form
-        fill(QVBoxLayout(self), (*parts, self.summary, self.problem, buttons))
+        self.setLayout(QVBoxLayout())
+        fill(self, *parts, self.summary, self.problem, buttons)
         self.setMinimumWidth(560)
         self._fill_in()
         browse.clicked.connect(self._browse)
@@ -102,7 +96,7 @@ class ForceDialog(QDialog):
         self.mvc.setText(f"{recording.mvc:.10g}" if recording.mvc else "")
 
     def _browse(self) -> None:
-        if path := dialogs.open_file(self, "Choose the MVC recording", dialogs.recordings_filter()):
+        if path := dialogs.open_recording(self, "Choose the MVC recording"):
             self._mvc_path = str(path)
             self.mvc.clear()
             self._show()
@@ -116,11 +110,9 @@ class ForceDialog(QDialog):
             mvc = float(self.mvc.text().replace(",", ".")) if self.mvc.text().strip() else None
         except ValueError:
             raise HdsemgError(f"The MVC cannot be '{self.mvc.text()}'. Type a number.") from None
-        values: dict[str, Any] = dict(self.form.settings) | {"zero": self.zero.isChecked()}
-        if not values["zero"]:
-            values |= {"rest": None, "offset": None}
-        values |= {"mvc": mvc, "mvc_from": self._mvc_path or None}
-        return ForceSettings(**values)
+        zero = self.zero.isChecked()
+        unused = {} if zero else {"rest": None, "offset": None}
+        return self.form.settings_with(zero=zero, mvc=mvc, mvc_from=self._mvc_path or None, **unused)
 
     def _show(self) -> None:
         shown = _with_force(self._recording, self.signal.currentIndex())
@@ -142,7 +134,7 @@ class ForceDialog(QDialog):
         values, label = force.values, force.unit
         if shown.mvc and "%" not in force.unit:
             values, label = values * (100 / shown.mvc), "% MVC"
-        trace = Signal(values, shown.sampling_rate)
+        trace = Trace(values, shown.sampling_rate)
         self.plot.draw(
             Panel("force", (trace,), Axis.around(values, label), Axis(0, shown.duration_s, "Time (s)"))
         )

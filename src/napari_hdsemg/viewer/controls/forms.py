@@ -5,10 +5,11 @@ from math import floor, log10
 from typing import Any, get_args, get_origin
 
 from magicgui import widgets
-from qtpy.QtCore import QEvent, QObject, Qt, Signal
-from qtpy.QtWidgets import QAbstractSpinBox, QWidget
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QWidget
 
 from napari_hdsemg.model.settings import SettingInfo, Settings, SettingsError
+from napari_hdsemg.viewer.controls.fields import calm, set_quietly
 from napari_hdsemg.viewer.controls.parts import Folded, labelled, plain_tooltip, stack
 
 _NO_LIMIT = 1e9
@@ -71,21 +72,6 @@ def _control(info: SettingInfo) -> Any:
     return field
 
 
-class _WheelGuard(QObject):
-    """Scrolling the dock must not change the settings that pass under the mouse."""
-
-    def eventFilter(self, watched: Any, event: QEvent) -> bool:
-        if event.type() == QEvent.Type.Wheel and not watched.hasFocus():
-            event.ignore()
-            return True
-        return False
-
-
-def ignore_idle_wheel(control: QWidget) -> None:
-    control.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-    control.installEventFilter(_WheelGuard(control))
-
-
 class SettingsForm(QWidget):
     """One control for each setting that has an effect. Fields that are left out keep their values."""
 
@@ -115,12 +101,10 @@ class SettingsForm(QWidget):
             control.native.editingFinished.connect(self._on_edited)
         else:
             control.changed.connect(self._on_edited)
-            ignore_idle_wheel(control.native)
-        if isinstance(control.native, QAbstractSpinBox):
-            control.native.setKeyboardTracking(False)
-        return (
-            control.native if isinstance(control, widgets.CheckBox) else labelled(info.label + unit, control)
-        )
+            calm(control.native)
+        if isinstance(control, widgets.CheckBox):
+            return control.native
+        return labelled(info.label + unit, control)
 
     def _on_edited(self) -> None:
         self._show_used()
@@ -158,6 +142,9 @@ class SettingsForm(QWidget):
             if isinstance(control, widgets.FloatSpinBox):
                 decimals = len(_as_text(float(value)).partition(".")[2])
                 control.native.setDecimals(max(control.native.decimals(), min(decimals, 6)))
-            with control.changed.blocked():
-                control.value = _as_text(value) if isinstance(control, widgets.LineEdit) else value
+            set_quietly(control, _as_text(value) if isinstance(control, widgets.LineEdit) else value)
         self._show_used()
+
+    def settings_with(self, **others: Any) -> Any:
+        """With values that the step takes from other controls."""
+        return self._class(**(dict(self.settings) | others))

@@ -9,8 +9,9 @@ from magicgui.widgets import Widget
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import (
-    QBoxLayout,
     QButtonGroup,
+    QDialog,
+    QDialogButtonBox,
     QHBoxLayout,
     QLabel,
     QPushButton,
@@ -67,12 +68,13 @@ def first_few(names: Sequence[str], most: int = 3) -> str:
     return f"{listed} and {len(names) - most} more" if len(names) > most else listed
 
 
-def fill(layout: QBoxLayout, widgets: tuple[Widget | QWidget, ...]) -> None:
+def fill(box: QWidget, *widgets: Widget | QWidget) -> None:
+    """Add widgets to the layout of ``box``."""
     for widget in widgets:
-        layout.addWidget(native(widget))
+        box.layout().addWidget(native(widget))
         if isinstance(widget, Widget):
             # A magicgui widget stops signalling once its Python object is gone.
-            layout.parentWidget().__dict__.setdefault("_kept", []).append(widget)
+            box.__dict__.setdefault("_kept", []).append(widget)
 
 
 def stack(box: QWidget, *widgets: Widget | QWidget, spacing: int = 5, across: bool = False) -> QWidget:
@@ -80,7 +82,7 @@ def stack(box: QWidget, *widgets: Widget | QWidget, spacing: int = 5, across: bo
     layout = QHBoxLayout(box) if across else QVBoxLayout(box)
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setSpacing(spacing)
-    fill(layout, widgets)
+    fill(box, *widgets)
     return box
 
 
@@ -105,6 +107,16 @@ def labelled(text: str, widget: Widget | QWidget) -> QWidget:
     box = row(label, widget)
     box.layout().setStretch(1, 1)
     return box
+
+
+def dialog_buttons(dialog: QDialog, verb: str) -> tuple[QDialogButtonBox, QPushButton]:
+    """The row that ends a dialog, and its main button."""
+    buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
+    main = buttons.addButton(verb, QDialogButtonBox.ButtonRole.AcceptRole)
+    main.setProperty("primary", True)
+    buttons.accepted.connect(dialog.accept)
+    buttons.rejected.connect(dialog.reject)
+    return buttons, main
 
 
 def heading(text: str) -> QLabel:

@@ -14,9 +14,9 @@ class Plot(QWidget):
         self.scene = Scene([])
         self.setFixedHeight(height_px)
 
-    def draw(self, content: Panel | Scene) -> None:
-        """Show a panel or a scene. Each panel needs its own x axis."""
-        self.scene = Scene([content]) if isinstance(content, Panel) else content
+    def draw(self, panel: Panel) -> None:
+        """It needs an x axis of its own."""
+        self.scene = Scene([panel])
         self.update()
 
     def paintEvent(self, event: QPaintEvent) -> None:

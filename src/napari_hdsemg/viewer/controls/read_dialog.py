@@ -1,7 +1,7 @@
 """One dialog for what a file does not state: the part to read, what its signals are, their rate and unit."""
 
 import numpy as np
-from qtpy.QtWidgets import QComboBox, QDialog, QDialogButtonBox, QLineEdit, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QComboBox, QDialog, QLineEdit, QVBoxLayout, QWidget
 
 from napari_hdsemg.io.assemble import fitting_models
 from napari_hdsemg.io.files import read_with
@@ -16,7 +16,7 @@ from napari_hdsemg.io.options import (
 from napari_hdsemg.io.signals.remembered import recall, recalled_roles, remember
 from napari_hdsemg.model.errors import HdsemgError
 from napari_hdsemg.model.wording import counted
-from napari_hdsemg.viewer.controls.parts import STYLE, Note, fill, heading, labelled
+from napari_hdsemg.viewer.controls.parts import STYLE, Note, dialog_buttons, fill, heading, labelled
 from napari_hdsemg.viewer.controls.signal_table import SignalTable
 
 _UNKNOWN_GRID = "Not known"
@@ -54,15 +54,11 @@ class ReadDialog(QDialog):
             "first_sample": labelled("Samples count from", self.choices["first_sample"]),
         }
         self._facts, self.offer, self.problem, self.signals = Note(), Note(), Note(), SignalTable()
-        choices = QDialogButtonBox.StandardButton
-        buttons = QDialogButtonBox(choices.Open | choices.Cancel)
-        self.open_button = buttons.button(choices.Open)
-        self.open_button.setProperty("primary", True)
-        buttons.accepted.connect(self.accept)
-        buttons.rejected.connect(self.reject)
+        buttons, self.open_button = dialog_buttons(self, "Open")
         first, *rows = self._rows.values()
         parts = heading(self._path.name), first, self._facts, self.offer, self.signals, *rows, self.problem
-        fill(QVBoxLayout(self), (*parts, buttons))
+        self.setLayout(QVBoxLayout())
+        fill(self, *parts, buttons)
         self.setMinimumWidth(760 if question.preview.columns or self._asks_variable else 420)
         self._ask(question.missing, question.preview)
         if self._asks_variable and not question.preview.columns:

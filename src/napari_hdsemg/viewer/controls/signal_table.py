@@ -12,7 +12,7 @@ from napari_hdsemg.io.signals.roles import BY_USER
 from napari_hdsemg.model.arrays import Floats
 from napari_hdsemg.model.columns import ROLE_LABELS, Column, Role
 from napari_hdsemg.model.recording import AUXILIARY_ROLES
-from napari_hdsemg.viewer.canvas import marks
+from napari_hdsemg.viewer.canvas.marks import Axis, Panel, Trace
 from napari_hdsemg.viewer.controls.parts import row, stack
 from napari_hdsemg.viewer.controls.plot import Plot
 from napari_hdsemg.viewer.controls.table import Table
@@ -98,9 +98,9 @@ class SignalTable(QWidget):
         values = self._traces[selected[0]] if selected else np.empty(0)
         if not np.isfinite(values).any():
             message = "It has no values." if selected else "Select a signal to see it."
-            self.plot.draw(marks.Panel("preview", x=marks.Axis(ticks={}), message=message))
+            self.plot.draw(Panel.notice(message))
             return
         column = self._columns[selected[0]]
-        along = marks.Axis(0, len(values), f"{column.name}, from start to end", {})
-        across = marks.Axis.around(values, column.unit, include=None)
-        self.plot.draw(marks.Panel("preview", (marks.Signal(values[None], 1, 0),), across, along))
+        along = Axis(0, len(values), f"{column.name}, from start to end", {})
+        across = Axis.around(values, column.unit, include=None)
+        self.plot.draw(Panel("preview", (Trace(values[None], 1, 0),), across, along))

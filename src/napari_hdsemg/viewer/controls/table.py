@@ -182,9 +182,8 @@ class Table(QTableView):
         least, wanted = np.zeros((2, len(model.columns)))
         for column, (heading, _) in enumerate(model.columns):
             title = max(map(width_of, heading.split("\n"))) + 6
-            wanted[column] = max(
-                title, width_of(max((row[column] for row in model.texts), key=len, default="")) + 10
-            )
+            longest = max((row[column] for row in model.texts), key=len, default="")
+            wanted[column] = max(title, width_of(longest) + 10)
             is_text = any(isinstance(row[column], str) for row in model.cells)
             least[column] = min(wanted[column], max(title, 56)) if is_text else wanted[column]
         room = self.viewport().width()
@@ -199,9 +198,8 @@ class Table(QTableView):
         super().resizeEvent(event)
         self._fit_columns()
         # A message that takes some of the table's room must not hide the chosen row.
-        if event.size().height() < event.oldSize().height() and (
-            rows := self.selectionModel().selectedRows()
-        ):
+        rows = self.selectionModel().selectedRows()
+        if rows and event.size().height() < event.oldSize().height():
             self.scrollTo(rows[0])
 
     @property

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from napari_hdsemg.model.arrays import Floats
 from napari_hdsemg.model.grid import NO_ELECTRODE, Grid
+from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.viewer.canvas.marks import Axis, Heatmap, Mark, Panel
 
 # Title: the field of GridMeasures, its unit, and the format of its values.
@@ -16,6 +17,11 @@ MAPS = {
     "Line noise": ("line_noise_db", "dB", ".1f"),
     "Neighbour correlation": ("neighbour_correlation", "r", ".2f"),
 }
+
+
+def grid_choices(recording: Recording) -> dict[str, int]:
+    """The grids that have EMG, as entries of a list."""
+    return {f"{index}: {grid.label}": index for index, grid in enumerate(recording.grids) if grid.channels}
 
 
 def pitch(grid: Grid) -> float:
@@ -34,13 +40,16 @@ def electrode_positions(grid: Grid) -> dict[int, tuple[float, float]]:
 
 def channel_at(grid: Grid, x: float, y: float) -> int | None:
     channels, row, column = grid.channel_map(), round(y / pitch(grid)), round(x / pitch(grid))
-    if (
-        0 <= row < channels.shape[0]
-        and 0 <= column < channels.shape[1]
-        and channels[row, column] != NO_ELECTRODE
-    ):
-        return int(channels[row, column])
-    return None
+    if row not in range(channels.shape[0]) or column not in range(channels.shape[1]):
+        return None
+    return None if channels[row, column] == NO_ELECTRODE else int(channels[row, column])
+
+
+def column_channels(grid: Grid, column: int | None) -> list[int]:
+    """The rows of the EMG down one column, or down each column in turn."""
+    channels = grid.channel_map().T
+    chosen = channels.ravel() if column is None else channels[min(column, len(channels) - 1)]
+    return [int(channel) for channel in chosen if channel != NO_ELECTRODE]
 
 
 def from_one(indices: Iterable[int]) -> dict[float, str]:

@@ -33,7 +33,7 @@ def traces_panel(
     """Rows × columns × samples potentials, each with its colour and legend, overlaid at one scale."""
     row_uv = 1.3 * largest_uv([potential for potential, _, _ in potentials])
     if not row_uv:
-        return Panel("potential", x=Axis(ticks={}), message="There is nothing to average.")
+        return Panel.notice("There is nothing to average.", "potential")
     n_rows, n_columns, _ = potentials[0][0].shape
     bar_uv = float(f"{row_uv:.1g}")
     lines = [_traces(potential, row_uv, color, label, layer) for potential, color, label in potentials]

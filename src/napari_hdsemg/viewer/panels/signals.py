@@ -10,7 +10,7 @@ from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.preprocessing.gaps import find_gaps
 from napari_hdsemg.reports.ticks import round_step
 from napari_hdsemg.viewer.canvas.colors import unit_color
-from napari_hdsemg.viewer.canvas.marks import Axis, Boxes, Color, Mark, Panel, ScaleBar, Signal, View
+from napari_hdsemg.viewer.canvas.marks import Axis, Boxes, Color, Mark, Panel, ScaleBar, Trace, View
 
 _AMPLITUDE_BINS = 400
 _amplitudes: dict[int, tuple[Floats, float]] = {}
@@ -44,7 +44,7 @@ def trace_panel(
     offsets = np.arange(len(values)) + means / spacing_uv
     bar_uv = round_step(spacing_uv * max(len(values), 1) * 24 / view.height_px)
     marks = (
-        Signal(values, rate, start_s, offsets, -1 / spacing_uv, color=color, layer=layer),
+        Trace(values, rate, start_s, offsets, -1 / spacing_uv, color=color, layer=layer),
         ScaleBar(bar_uv / spacing_uv, f"{bar_uv:g} µV" if bar_uv < 1000 else f"{bar_uv / 1000:g} mV"),
     )
     return Panel(name, marks, Axis(len(values), -1, "Channel", dict(enumerate(labels))), height=5)
@@ -82,7 +82,7 @@ def force_axis(values: Floats, label: str = "") -> Axis:
     return own if own.high - own.low < 0.1 * (from_zero.high - from_zero.low) else from_zero
 
 
-def force_panel(recordings: Sequence[Recording] | Recording, name: str = "force") -> Panel:
+def force_panel(recordings: Sequence[Recording] | Recording) -> Panel:
     """The force of each recording, overlaid. Without any force: the target, or else the EMG's amplitude."""
     recordings = [recordings] if isinstance(recordings, Recording) else recordings
     alone = len(recordings) == 1
@@ -95,7 +95,7 @@ def force_panel(recordings: Sequence[Recording] | Recording, name: str = "force"
             if signal is not None and (alone or signal is (force or target)):
                 style = (color, text) if alone else (unit_color(index), recording.name)
                 marks.append(
-                    Signal(signal.values, recording.sampling_rate, width=1.5, color=style[0], label=style[1])
+                    Trace(signal.values, recording.sampling_rate, width=1.5, color=style[0], label=style[1])
                 )
                 shown.append(signal.values[:: max(recording.n_samples // 4000, 1)])
                 units.add(signal.unit)
@@ -107,10 +107,10 @@ def force_panel(recordings: Sequence[Recording] | Recording, name: str = "force"
             if recording.n_channels and recording.n_samples:
                 amplitude, rate = coarse_amplitude(recording)
                 style = ("force", "EMG amplitude") if alone else (unit_color(index), recording.name)
-                marks.append(Signal(amplitude, rate, 0.5 / rate, width=1.5, color=style[0], label=style[1]))
+                marks.append(Trace(amplitude, rate, 0.5 / rate, width=1.5, color=style[0], label=style[1]))
                 shown.append(amplitude)
     if not marks:
-        return Panel(name, message="There is no force and no EMG to show.")
+        return Panel("force", message="There is no force and no EMG to show.")
     if alone:
         marks += gap_marks(recordings[0])
-    return Panel(name, marks, force_axis(np.concatenate(shown), label))
+    return Panel("force", marks, force_axis(np.concatenate(shown), label))

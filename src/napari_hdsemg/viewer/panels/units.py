@@ -11,7 +11,7 @@ from napari_hdsemg.model.unit import MotorUnit
 from napari_hdsemg.model.wording import counted
 from napari_hdsemg.preprocessing.rests import unit_breaks
 from napari_hdsemg.viewer.canvas.colors import unit_color
-from napari_hdsemg.viewer.canvas.marks import Axis, Boxes, Dots, Mark, Panel, Scene, Signal, View
+from napari_hdsemg.viewer.canvas.marks import Axis, Boxes, Dots, Mark, Panel, Scene, Trace, View
 from napari_hdsemg.viewer.panels.signals import force_axis, force_panel, gap_marks
 
 NAVIGATION = "Wheel: zoom time · Drag: pan · Home: show all"
@@ -26,12 +26,9 @@ def force_behind(recording: Recording, axis: Axis) -> list[Mark]:
     gain = (axis.high - axis.low) / (span.high - span.low)
     label = "Force" if force is recording.force else "Target"
     offset = axis.low - gain * span.low
-    return [
-        Signal(
-            force.values, recording.sampling_rate, 0, offset, gain, color="force", opacity=0.7, label=label
-        ),
-        *gap_marks(recording),
-    ]
+    rate = recording.sampling_rate
+    trace = Trace(force.values, rate, 0, offset, gain, color="force", opacity=0.7, label=label)
+    return [trace, *gap_marks(recording)]
 
 
 def raster_panel(
@@ -60,6 +57,11 @@ def raster_scene(recording: Recording, view: View, selected_id: int | None = Non
     return Scene([raster, force] if force.marks else [raster], title=title, hint=NAVIGATION)
 
 
+def no_units_scene(recording: Recording, message: str) -> Scene:
+    empty = Panel("raster", height=4, message=message)
+    return Scene([empty, force_panel(recording)], title=recording.name, hint=NAVIGATION)
+
+
 def pulse_panel(unit: MotorUnit, sampling_rate: float) -> Panel:
     times_s, color = unit.discharges / sampling_rate, unit_color(unit.id)
     if unit.pulse_train is None:
@@ -67,7 +69,7 @@ def pulse_panel(unit: MotorUnit, sampling_rate: float) -> Panel:
         return Panel("pulse", (ticks,), title="This unit has no pulse train")
     heights = unit.pulse_train[unit.discharges]
     marks = (
-        Signal(unit.pulse_train, sampling_rate, color="muted", layer="Pulse train"),
+        Trace(unit.pulse_train, sampling_rate, color="muted", layer="Pulse train"),
         Dots(times_s, heights, 6, color=color, layer="Discharges"),
     )
     return Panel("pulse", marks, Axis.around(np.append(heights, (-0.2, 1)), "Pulse train"))

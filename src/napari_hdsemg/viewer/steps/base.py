@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 from magicgui.widgets import PushButton
 from qtpy.QtCore import QEvent, QObject, QTimer
@@ -11,8 +11,6 @@ from qtpy.QtCore import QEvent, QObject, QTimer
 from napari_hdsemg.model.settings import Settings, SettingsError
 from napari_hdsemg.model.workflow import without_step
 from napari_hdsemg.viewer.canvas.keys import as_printed
-from napari_hdsemg.viewer.canvas.marks import Pointer
-from napari_hdsemg.viewer.canvas.source import Drag
 from napari_hdsemg.viewer.controls.forms import SettingsForm
 from napari_hdsemg.viewer.controls.parts import fill, plain_tooltip
 from napari_hdsemg.viewer.controls.region import RegionPicker
@@ -29,11 +27,11 @@ class StepWidget(WorkingDock):
         workspace = workspace_of(napari_viewer)
         super().__init__(workspace.stage)
         self.workspace = workspace
-        self.__region: RegionPicker | None = None
         self.__stale = True
         self.__followed: list[tuple[Any, Callable[[], Any]]] = []
-        remedy = self.button("Open a recording…", "Choose a file to open", self.browse, primary=True)
-        fill(self.remedy.layout(), (remedy,))
+        fill(
+            self.remedy, self.button("Open a recording…", "Choose a file to open", self.browse, primary=True)
+        )
         self.build()
         _Sight(self)
         self.follow(self.session.loading, self.__start_afresh)
@@ -119,41 +117,10 @@ class StepWidget(WorkingDock):
         self.mark_stale()
         self.redraw()
 
-    # The mouse sets a region, where a step has one
-
-    @property
-    def region(self) -> RegionPicker | None:
-        """The picker that the mouse sets."""
-        return self.__region
-
-    @region.setter
-    def region(self, picker: RegionPicker | None) -> None:
-        if self.__region is not None:
-            self.__region.moved.disconnect(self.redraw)
-        self.__region = picker
-        if picker is not None:
-            picker.moved.connect(self.redraw)
-
-    def on_click(self, pointer: Pointer) -> None:
-        if self.__region is not None and self.__region.takes(pointer):
-            self.__region.click(pointer)
-
-    def start_drag(self, pointer: Pointer) -> Drag:
-        if self.__region is None or not self.__region.takes(pointer):
-            return "pan"
-        self.__region.start_drag()
-        return "free"
-
-    def on_drag(self, start: Pointer, now: Pointer, done: bool) -> None:
-        if self.__region is not None:
-            self.__region.drag(start, now, done)
-
-    def on_drag_cancelled(self) -> None:
-        if self.__region is not None:
-            self.__region.cancel_drag()
-
-    def cursor(self) -> Literal["arrow", "cross"]:
-        return "arrow" if self.__region is None else "cross"
+    def on_edited(self) -> None:
+        """A control has changed, so what was last said is out of date too."""
+        self.say("")
+        self.refresh_now()
 
     # What a step builds with
 
@@ -196,6 +163,12 @@ class StepWidget(WorkingDock):
 
         form.edited.connect(remember)
         return form
+
+    def region_picker(self, title: str, panels: Collection[str] | None = None) -> RegionPicker:
+        """The mouse sets it while it is the ``tool``."""
+        picker = RegionPicker(title, panels)
+        picker.moved.connect(self.redraw)
+        return picker
 
     def browse(self) -> None:
         browse(self.workspace)

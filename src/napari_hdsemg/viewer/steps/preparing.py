@@ -1,42 +1,14 @@
 """What the widgets of the steps before the decomposition share."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
 
-from magicgui.widgets import ComboBox, PushButton
+from magicgui.widgets import PushButton
 
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.model.settings import Settings
 from napari_hdsemg.model.step import Step
 from napari_hdsemg.preprocessing.channels.inspection import take_back
-from napari_hdsemg.viewer.controls.forms import ignore_idle_wheel
-from napari_hdsemg.viewer.controls.parts import plain_tooltip
 from napari_hdsemg.viewer.steps.base import StepWidget
-
-
-class Choice(ComboBox):
-    """A list whose entries follow the recording. ``on_chosen`` is called for the user's choices only."""
-
-    def __init__(self, tooltip: str, on_chosen: Callable[[], Any]) -> None:
-        self._offered: dict[str, Any] = {}
-        # A function, because magicgui goes back to the first choices whenever the dock moves.
-        super().__init__(choices=lambda _: list(self._offered.items()), tooltip=plain_tooltip(tooltip))
-        ignore_idle_wheel(self.native)
-        self.changed.connect(lambda: on_chosen())
-
-    def offer(self, entries: Mapping[str, Any]) -> None:
-        """Replace the entries, keeping the present choice if it is among them."""
-        if list(entries.items()) != list(self._offered.items()):
-            chosen = self.native.currentText()
-            self._offered = dict(entries)
-            with self.changed.blocked():
-                self.choices = ()
-                self.reset_choices()
-                self.native.setCurrentText(chosen)
-
-    def choose(self, value: Any) -> None:
-        with self.changed.blocked():
-            self.native.setCurrentIndex(list(self._offered.values()).index(value))
 
 
 class PreparingWidget(StepWidget):

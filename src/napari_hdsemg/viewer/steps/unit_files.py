@@ -135,21 +135,14 @@ class UnitFilesWidget(StepWidget):
         if headings not in self._tables:
             self._tables[headings] = Table(columns, visible_rows=4)
             self._tables[headings].picked.connect(self.guarded(self.pick))
-            fill(self.table_holder.layout(), (self._tables[headings],))
+            fill(self.table_holder, self._tables[headings])
         self.table, self.row_keys = self._tables[headings], list(rows)
         for table in self._tables.values():
             table.setVisible(table is self.table and bool(rows))
         self.table.set_rows(
-            [
-                (name, unit_id, *cells) if many else (unit_id, *cells)
-                for (name, unit_id), cells in rows.items()
-            ],
+            [(*key, *cells) if many else (key[1], *cells) for key, cells in rows.items()],
             self.row_keys,
-            {
-                (at, headings.index(name)): color
-                for at, each in enumerate(colors)
-                for name, color in each.items()
-            },
+            {(at, headings.index(name)): each[name] for at, each in enumerate(colors) for name in each},
             {heading: ".1f" for heading in headings if heading != "Unit"},
         )
         if (current := self.current) is not None and current not in self.table.selected_keys:
@@ -194,8 +187,8 @@ class UnitFilesWidget(StepWidget):
             self.table.select(current)
 
     def on_click(self, pointer: Pointer) -> None:
-        if pointer.panel == "overview" and 0 <= round(pointer.x) < len(self.row_keys):
-            self.pick(self.row_keys[round(pointer.x)])
+        if pointer.panel == "overview" and (key := pointer.column_in(self.row_keys)):
+            self.pick(key)
         else:
             super().on_click(pointer)
 

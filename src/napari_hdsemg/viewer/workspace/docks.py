@@ -2,14 +2,13 @@
 
 from typing import Any
 
-from npe2 import PluginManager
-
 from napari_hdsemg.viewer import PLUGIN
 from napari_hdsemg.viewer.canvas.interaction import Mouse
 from napari_hdsemg.viewer.canvas.stage import Stage
 from napari_hdsemg.viewer.controls.parts import is_docked
 from napari_hdsemg.viewer.controls.tasks import Task
 from napari_hdsemg.viewer.session import Session
+from napari_hdsemg.viewer.steps.order import STEPS
 from napari_hdsemg.viewer.workspace.working_dock import WorkingDock
 
 
@@ -44,11 +43,7 @@ class Workspace:
             if self.workflow is None or self.workflow.parentWidget() is None:
                 self.viewer.window.add_plugin_dock_widget(PLUGIN, "Workflow")
             return self.workflow.show_step(step)
-        widgets = PluginManager.instance().get_manifest(PLUGIN).contributions.widgets or []
-        titles = {each.command: each.display_name for each in widgets}
-        dock, widget = self.viewer.window.add_plugin_dock_widget(
-            PLUGIN, titles[f"{PLUGIN}.{step}"], tabify=True
-        )
+        dock, widget = self.viewer.window.add_plugin_dock_widget(PLUGIN, STEPS[step].title, tabify=True)
         dock.show()
         dock.raise_()
         widget.redraw()

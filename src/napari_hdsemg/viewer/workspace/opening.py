@@ -36,17 +36,14 @@ def _is_discharge_table(path: Path) -> bool:
 def _is_large(path: Path) -> bool:
     """Headers and folders count as large: their signals lie in other files."""
     try:
-        return (
-            path.is_dir()
-            or path.suffix.lower() in (".rhd", ".oebin", ".hea")
-            or path.stat().st_size > _LAZY_FROM_BYTES
-        )
+        is_header = path.suffix.lower() in (".rhd", ".oebin", ".hea")
+        return path.is_dir() or is_header or path.stat().st_size > _LAZY_FROM_BYTES
     except OSError:
         return False
 
 
 def browse(workspace: Workspace) -> None:
-    if path := dialogs.open_file(workspace.main_window, "Open a recording", dialogs.recordings_filter()):
+    if path := dialogs.open_recording(workspace.main_window, "Open a recording"):
         open_path(workspace, path)
 
 

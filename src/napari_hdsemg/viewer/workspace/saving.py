@@ -41,9 +41,7 @@ def save(workspace: Workspace, path: Path | None = None) -> bool:
     front = workspace.front()
     # No dialog has asked about a name that got its extension only here.
     is_unasked = target.name != Path(path).name and target.exists()
-    if is_unasked and not dialogs.ask(
-        workspace.main_window, f"Replace {target.name}?", ("Replace", "Cancel")
-    ):
+    if is_unasked and not dialogs.may_replace(workspace.main_window, target.name):
         return False
     front.say(f"Saving {target.name}…")
     try:

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from napari_hdsemg.model.errors import HdsemgError
-from napari_hdsemg.model.progress import Progress
+from napari_hdsemg.model.progress import Progress, no_progress
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.viewer.canvas.source import SceneSource
 from napari_hdsemg.viewer.canvas.stage import Stage
@@ -92,6 +92,19 @@ class WorkingDock(Dock, SceneSource):
         show_progress(0, "")
         self.__task = Task(work, end, show_progress, on_report and self.guarded(on_report))
         return self.__task
+
+    def quietly(self, work: Callable[[Progress], Any], done: Callable[[Any], Any]) -> Task:
+        """Work beside ``run``'s, with no progress bar. The caller cancels it."""
+
+        def end(result: Any, error: BaseException | None) -> None:
+            if self.gone:
+                return
+            if error is None:
+                self.guarded(done)(result)
+            else:
+                self.show_error(error)
+
+        return Task(work, end, no_progress)
 
     def apply(
         self,

@@ -21,7 +21,6 @@ from napari_hdsemg.viewer.controls import dialogs
 from napari_hdsemg.viewer.controls.columns import explained
 from napari_hdsemg.viewer.controls.forms import SettingsForm
 from napari_hdsemg.viewer.controls.parts import Note, fill, row
-from napari_hdsemg.viewer.controls.region import RegionPicker
 from napari_hdsemg.viewer.controls.table import Table
 from napari_hdsemg.viewer.steps.analyse.page import Page
 from napari_hdsemg.viewer.steps.analyse.scene import common_input_scene
@@ -55,7 +54,7 @@ class CommonInputPage(Page[CommonInput]):
     def build(self) -> None:
         host = self.host
         self._used: dict[int, bool] = {}
-        self.region = self.picker = RegionPicker("Region", panels=("raster",))
+        self.tool = self.picker = host.region_picker("Region", panels=("raster",))
         self.pci, self.warnings = Table(_PCI_COLUMNS, visible_rows=3), Note()
         self.units, self._bands = Table(_UNIT_COLUMNS, visible_rows=2), Table(_BAND_COLUMNS)
         self.units.picked.connect(host.guarded(self._toggle))
@@ -64,20 +63,12 @@ class CommonInputPage(Page[CommonInput]):
         )
         self.form = SettingsForm(CommonInputSettings, skip=("start_s", "end_s"))
         for changed in (self.picker.picked, self.form.edited, self.z_score.changed):
-            changed.connect(self.update)
+            changed.connect(host.on_edited)
         every = host.button("Use all", "Use every unit", partial(self._use_all, True))
         none = host.button("Use none", "Leave every unit out", partial(self._use_all, False))
         self.pci.setFixedHeight(self.pci.minimumHeight())
-        parts = (
-            self.picker,
-            self.pci,
-            self.warnings,
-            self.units,
-            row(every, none, self.z_score),
-            self.form,
-            self._bands,
-        )
-        fill(self.body.layout(), parts)
+        options = row(every, none, self.z_score)
+        fill(self.body, self.picker, self.pci, self.warnings, self.units, options, self.form, self._bands)
         self._bands.hide()
         export = host.button(
             "Export…", "Write the tables, the report and a figure to a folder", self._export, primary=True
@@ -85,7 +76,7 @@ class CommonInputPage(Page[CommonInput]):
         bands = host.button(
             "Band values", "Mean and area of each band", lambda: self._bands.enlarge("Band values")
         )
-        fill(self.actions.layout(), (export, bands))
+        fill(self.actions, export, bands)
 
     def on_opened(self) -> None:
         super().on_opened()
@@ -97,47 +88,37 @@ class CommonInputPage(Page[CommonInput]):
 
     def _toggle(self, unit_id: int) -> None:
         self._used[unit_id] = unit_id in self._left_out()
-        self.update()
+        self.host.on_edited()
 
     def _use_all(self, used: bool) -> None:
         self._used = {unit.id: used for unit in self.recording.units}
-        self.update()
+        self.host.on_edited()
 
     def _settings(self) -> CommonInputSettings:
         start, end = self.picker.region or (0, self.recording.duration_s)
-        region = {"start_s": max(start, 0), "end_s": max(min(end, self.recording.duration_s), 0)}
-        return CommonInputSettings(**{**dict(self.form.settings), **region})
+        return self.form.settings_with(
+            start_s=max(start, 0), end_s=max(min(end, self.recording.duration_s), 0)
+        )
 
     def refresh(self) -> None:
         recording, left_out = self.recording, self._left_out()
         self.picker.region = self.picker.region or self.session.steady or suggested_region(recording)
         grids = grids_that_saw(recording)
-        self.units.set_rows(
-            [
-                (
-                    unit.id not in left_out,
-                    unit.id,
-                    list_grids(grids[unit.id]),
-                    unit.n_discharges,
-                    unit_covisi(recording, unit),
-                )
-                for unit in recording.units
-            ],
-            [unit.id for unit in recording.units],
-        )
-        settings, unit_ids = (
-            self._settings(),
-            [unit.id for unit in recording.units if unit.id not in left_out],
-        )
+        units = []
+        for unit in recording.units:
+            seen_on, variation = list_grids(grids[unit.id]), unit_covisi(recording, unit)
+            units.append((unit.id not in left_out, unit.id, seen_on, unit.n_discharges, variation))
+        self.units.set_rows(units, [unit.id for unit in recording.units])
+        settings = self._settings()
+        unit_ids = [unit.id for unit in recording.units if unit.id not in left_out]
         self.compute(
             (settings, unit_ids),
             lambda progress: common_input(recording, settings, unit_ids=unit_ids, progress=progress),
             "Estimating coherence",
         )
         result = self.result
-        rows = (
-            list(result.pci[["band", "PCI", "ci_low", "ci_high"]].itertuples(index=False)) if result else []
-        )
+        shown = ["band", "PCI", "ci_low", "ci_high"]
+        rows = list(result.pci[shown].itertuples(index=False)) if result else []
         colors = {(at, 0): BAND_COLORS[each.band] for at, each in enumerate(rows)}
         self.pci.set_rows(rows, colors=colors, formats=dict.fromkeys(_PCI_COLUMNS, ".3f"))
         self._bands.set_rows(list(result.bands.itertuples(index=False)) if result else [])
@@ -163,8 +144,5 @@ class CommonInputPage(Page[CommonInput]):
             self.host.say(summary, "good")
 
         if folder := dialogs.folder(self.host.native, "Write the results to"):
-            self.host.run(
-                lambda progress: write_common_input(recording, settings, result, folder),
-                record,
-                title="Writing",
-            )
+            write = partial(write_common_input, recording, settings, result, folder)
+            self.host.run(lambda progress: write(), record, title="Writing")

@@ -9,8 +9,9 @@ from napari_hdsemg.analysis.movies.alignment import Movie, MovieSettings, frame_
 from napari_hdsemg.analysis.movies.averaging import MovieAverages, average_movie
 from napari_hdsemg.model.errors import HdsemgError
 from napari_hdsemg.model.wording import counted
-from napari_hdsemg.viewer.canvas.marks import Axis, Panel, Pointer, Scene, View
+from napari_hdsemg.viewer.canvas.marks import Pointer, Scene, View
 from napari_hdsemg.viewer.controls.columns import explained
+from napari_hdsemg.viewer.controls.fields import Choice
 from napari_hdsemg.viewer.controls.forms import SettingsForm
 from napari_hdsemg.viewer.controls.parts import Note, column, fill, labelled
 from napari_hdsemg.viewer.controls.table import Table
@@ -18,7 +19,6 @@ from napari_hdsemg.viewer.movie_layers import RESULT_KEY, add_movie_layers
 from napari_hdsemg.viewer.steps.analyse.movie_link import MovieLink
 from napari_hdsemg.viewer.steps.analyse.movie_scene import movie_scene
 from napari_hdsemg.viewer.steps.analyse.page import Page
-from napari_hdsemg.viewer.steps.preparing import Choice
 from napari_hdsemg.viewer.workspace.opening import open_sample
 
 _COLUMNS = {
@@ -30,6 +30,12 @@ _COLUMNS = {
 _NO_MOVIE = "Open your ultrasound or video in napari, with File > Open File(s), and it will appear here."
 
 
+def _findings(result: MovieAverages, unit_id: int) -> tuple[int | None, float | None]:
+    if unit_id not in result.z_maps:
+        return None, None
+    return int(result.territory(unit_id).sum()), np.fmax.reduce(result.z_maps[unit_id], axis=None)
+
+
 class MoviePage(Page[MovieAverages]):
     title = "Movie"
     purpose = "Find each unit's twitch in ultrasound or video that was recorded with the EMG"
@@ -37,14 +43,14 @@ class MoviePage(Page[MovieAverages]):
     def build(self) -> None:
         host = self.host
         self.link = MovieLink(host)
-        self.layer = Choice("Any Image layer with a time axis", self.update)
+        self.layer = Choice("Any Image layer with a time axis", host.on_edited)
         self.trigger = Choice(
-            "A signal of the recording with a pulse at each frame, or one at the first frame", self.update
+            "A signal of the recording with a pulse at each frame, or one at the first frame", host.on_edited
         )
         self.form = SettingsForm(MovieSettings, skip=("trigger",))
-        self.form.edited.connect(self.update)
+        self.form.edited.connect(host.on_edited)
         self.alignment, self.table = Note(), Table(_COLUMNS, visible_rows=4)
-        self.table.picked.connect(lambda unit_id: setattr(self.session, "unit_id", unit_id))
+        self.table.picked.connect(self.session.select_unit)
         sample = host.button(
             "Try the sample with its movie",
             "Open a simulated recording, its units and an ultrasound movie of them",
@@ -54,7 +60,7 @@ class MoviePage(Page[MovieAverages]):
         self._controls = column(
             labelled("Movie", self.layer), labelled("Trigger", self.trigger), self.form, self.alignment
         )
-        fill(self.body.layout(), (self._help, self._controls, self.table))
+        fill(self.body, self._help, self._controls, self.table)
         self._start = host.button(
             "Average", "Average the movie around every unit's discharges", self._average, primary=True
         )
@@ -63,7 +69,7 @@ class MoviePage(Page[MovieAverages]):
             "Add the average and the map of the units that are selected in the table",
             self._add_layers,
         )
-        fill(self.actions.layout(), (self._start, self._add))
+        fill(self.actions, self._start, self._add)
         for event in (host.viewer.layers.events.inserted, host.viewer.layers.events.removed):
             host.follow(event, self._on_layers_changed)
 
@@ -88,7 +94,7 @@ class MoviePage(Page[MovieAverages]):
                 self.host.catch_up()
 
     def _settings(self) -> MovieSettings:
-        return MovieSettings(**{**dict(self.form.settings), "trigger": self.trigger.value})
+        return self.form.settings_with(trigger=self.trigger.value)
 
     def _choices(self) -> Any:
         trains = [(unit.id, unit.flagged, unit.discharges.tobytes()) for unit in self.recording.units]
@@ -111,14 +117,7 @@ class MoviePage(Page[MovieAverages]):
         self.table.setVisible(self.result is not None)
         if (result := self.result) is not None:
             rows = [
-                (
-                    unit_id,
-                    count,
-                    int(result.territory(unit_id).sum()),
-                    np.fmax.reduce(result.z_maps[unit_id], axis=None),
-                )
-                if unit_id in result.z_maps
-                else (unit_id, count, None, None)
+                (unit_id, count, *_findings(result, unit_id))
                 for unit_id, count in result.n_discharges.items()
             ]
             self.table.set_rows(rows, list(result.n_discharges), formats={"Peak z": ".1f"})
@@ -140,25 +139,19 @@ class MoviePage(Page[MovieAverages]):
 
     def scene(self, view: View) -> Scene:
         if (movie := self.link.movie) is None:
-            message = self.alignment.text() if self._movies() else _NO_MOVIE
-            return Scene([Panel("frame", x=Axis(ticks={}), message=message)])
+            return Scene.notice(self.alignment.text() if self._movies() else _NO_MOVIE)
         return movie_scene(
             self.recording, view, movie, self.link.times_s, self.link.frame, self.result, self.unit_id
         )
 
     def on_click(self, pointer: Pointer) -> None:
         if pointer.panel == "raster" and self.link.is_joined:
-            units = self.recording.units
-            self.session.unit_id = units[min(max(round(pointer.y), 0), len(units) - 1)].id
+            self.session.unit_id = pointer.nearest_row(self.recording.units).id
             self.link.go_to(pointer.x)
 
     def _average(self) -> None:
-        recording, layer, settings, choices = (
-            self.recording,
-            self.layer.value,
-            self._settings(),
-            self._choices(),
-        )
+        recording, layer = self.recording, self.layer.value
+        settings, choices = self._settings(), self._choices()
 
         def adopt(result: MovieAverages) -> None:
             self.result, self._inputs = result, choices

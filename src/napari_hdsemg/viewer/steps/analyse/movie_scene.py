@@ -12,8 +12,6 @@ from napari_hdsemg.viewer.canvas.colors import unit_color
 from napari_hdsemg.viewer.canvas.marks import Axis, Boxes, Heatmap, Line, Mark, Panel, Rule, Scene, View
 from napari_hdsemg.viewer.panels.units import force_behind, raster_panel
 
-_BLANK = Axis(ticks={})
-
 
 def _picture(
     name: str,
@@ -42,9 +40,7 @@ def _flat(values: Floats) -> Floats:
 
 def _twitch(result: MovieAverages, unit_id: int) -> Panel:
     if not result.territory(unit_id).any():
-        return Panel(
-            "twitch", x=_BLANK, message=f"Unit {unit_id} stands out nowhere in this movie.", height=0.6
-        )
+        return Panel.notice(f"Unit {unit_id} stands out nowhere in this movie.", "twitch", height=0.6)
     course, lags_ms = result.course(unit_id), 1000 * result.lags_s
     marks = Rule(x=0, color="muted"), Line(lags_ms, course, 2, color=unit_color(unit_id))
     x = Axis(lags_ms[0], lags_ms[-1], "Time from the discharge (ms)")
@@ -72,7 +68,7 @@ def movie_scene(
     if result is None or unit_id not in result.averages:
         waiting = "Press Average to see where each unit moves."
         too_few = f"Unit {unit_id} is flagged, or has fewer than {FEWEST_DISCHARGES} discharges in the movie."
-        rows = [[now, Panel("map", x=_BLANK, message=too_few if result else waiting)], [raster]]
+        rows = [[now, Panel.notice(too_few if result else waiting, "map")], [raster]]
     else:
         title = f"Unit {unit_id} stands out above z = {result.threshold:.1f}"
         z_map = _picture(

@@ -10,16 +10,16 @@ from napari_hdsemg.model.errors import HdsemgError
 from napari_hdsemg.model.progress import Progress
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.viewer.canvas.marks import Scene, View
+from napari_hdsemg.viewer.canvas.source import MouseTool
 from napari_hdsemg.viewer.controls import dialogs
 from napari_hdsemg.viewer.controls.parts import column, row
-from napari_hdsemg.viewer.controls.region import RegionPicker
 from napari_hdsemg.viewer.controls.tasks import Task
 from napari_hdsemg.viewer.steps.base import StepWidget
 
 Result = TypeVar("Result")
 
 
-class Page(Generic[Result]):
+class Page(MouseTool, Generic[Result]):
     """Controls, actions and a scene, around one result that is computed in the background."""
 
     title: ClassVar[str]
@@ -28,7 +28,7 @@ class Page(Generic[Result]):
     def __init__(self, host: StepWidget) -> None:
         self.host, self.session = host, host.session
         self.body, self.actions = column(), row()
-        self.region: RegionPicker | None = None
+        self.tool: MouseTool = self
         self.result: Result | None = None
         self._inputs: Any = None
         self._task: Task | None = None
@@ -68,10 +68,6 @@ class Page(Generic[Result]):
                 "There is no result yet. It is still being computed, or a setting needs mending."
             )
         return self.result
-
-    def update(self) -> None:
-        self.host.say("")
-        self.host.refresh_now()
 
     def compute(self, choices: Any, work: Callable[[Progress], Result], title: str) -> None:
         """Bring ``result`` up to date, unless the recording and the ``choices`` are as they were."""

@@ -3,8 +3,6 @@
 from math import isnan
 from typing import get_args
 
-from magicgui.widgets import ComboBox, SpinBox
-
 from napari_hdsemg.analysis.change import ChangeSettings, PotentialChange, potential_change, ways_to_split
 from napari_hdsemg.analysis.potentials import derive, peak_to_peak, unit_potentials
 from napari_hdsemg.analysis.velocity import (
@@ -21,7 +19,8 @@ from napari_hdsemg.model.errors import HdsemgError
 from napari_hdsemg.model.grid import DERIVATION_WEIGHTS, Derivation, Grid
 from napari_hdsemg.model.progress import Progress, part_of
 from napari_hdsemg.viewer.canvas.marks import Pointer, Scene, View
-from napari_hdsemg.viewer.controls.forms import ignore_idle_wheel
+from napari_hdsemg.viewer.canvas.source import Drag
+from napari_hdsemg.viewer.controls.fields import Choice, number_box
 from napari_hdsemg.viewer.controls.parts import Note, column, fill, heading, labelled
 from napari_hdsemg.viewer.panels.potentials import electrodes_named, trace_named
 from napari_hdsemg.viewer.steps.analyse.page import Page
@@ -39,35 +38,25 @@ class PotentialsPage(Page[Potentials | PotentialChange]):
     def build(self) -> None:
         host = self.host
         self.velocity: Velocity | None = None
-        self.unit = ComboBox(choices=[], tooltip="The unit on show (PgUp, PgDown)")
-        self.unit.changed.connect(lambda unit_id: setattr(self.session, "unit_id", unit_id))
-        self.derivation = ComboBox(
-            choices=get_args(Derivation),
-            value="double differential",
-            tooltip="Differences are taken along the columns",
+        changed, typed = host.on_edited, host.guarded(self._choose_typed)
+        self.unit = Choice(
+            "The unit on show (PgUp, PgDown)", lambda: self.session.select_unit(self.unit.value)
         )
-        self.window_ms = SpinBox(value=50, min=10, max=200, step=10, tooltip="Length of the average (ms)")
-        self.split = ComboBox(
-            choices=[_WHOLE],
-            tooltip="Show how the potential changes: average it by stretches of the angle, the force or time",
+        derivations = {name: name for name in get_args(Derivation)}
+        self.derivation = Choice("Differences are taken along the columns", changed, derivations)
+        self.derivation.choose("double differential")
+        self.window_ms = number_box("Length of the average (ms)", changed, value=50, min=10, max=200, step=10)
+        self.split = Choice(
+            "Show how the potential changes: average it by stretches of the angle, the force or time", changed
         )
-        self.n_stretches = SpinBox(
-            value=4, min=2, max=8, tooltip="How many equal parts to average separately"
+        self.n_stretches = number_box(
+            "How many equal parts to average separately", changed, value=4, min=2, max=8
         )
         self.boxes = {
-            "Column": SpinBox(tooltip="The column of the grid, from 1. The table of units counts from 0"),
-            "First row": SpinBox(tooltip="The first double-differential row, from 1"),
-            "Last row": SpinBox(tooltip="The last double-differential row"),
+            "Column": number_box("The column of the grid, from 1. The table of units counts from 0", typed),
+            "First row": number_box("The first double-differential row, from 1", typed),
+            "Last row": number_box("The last double-differential row", typed),
         }
-        averaging = self.derivation, self.window_ms, self.split, self.n_stretches
-        for control in (self.unit, *averaging, *self.boxes.values()):
-            ignore_idle_wheel(control.native)
-        for box in (self.window_ms, self.n_stretches, *self.boxes.values()):
-            box.native.setKeyboardTracking(False)
-        for control in averaging:
-            control.changed.connect(self.update)
-        for box in self.boxes.values():
-            box.changed.connect(host.guarded(lambda *_: self._choose_typed()))
         self._automatic = host.button(
             "Choose automatically",
             "Choose four rows with large, similar potentials that travel at 2–8 m/s",
@@ -77,18 +66,14 @@ class PotentialsPage(Page[Potentials | PotentialChange]):
         self._channels = column(*(labelled(text, box) for text, box in self.boxes.items()), self._automatic)
         self._stretches = labelled("Stretches", self.n_stretches)
         self._velocity = column(heading("Conduction velocity"), self.verdict, self._channels)
-        fill(
-            self.body.layout(),
-            (
-                labelled("Unit", self.unit),
-                labelled("Derivation", self.derivation),
-                labelled("Window (ms)", self.window_ms),
-                labelled("Split by", self.split),
-                self._stretches,
-                self.amplitude,
-                self._velocity,
-            ),
-        )
+        fields = {
+            "Unit": self.unit,
+            "Derivation": self.derivation,
+            "Window (ms)": self.window_ms,
+            "Split by": self.split,
+        }
+        rows = (labelled(*field) for field in fields.items())
+        fill(self.body, *rows, self._stretches, self.amplitude, self._velocity)
 
     @property
     def _grid(self) -> Grid:
@@ -96,11 +81,9 @@ class PotentialsPage(Page[Potentials | PotentialChange]):
 
     def refresh(self) -> None:
         recording, window_s = self.recording, self.window_ms.value / 1000
-        with self.unit.changed.blocked():
-            self.unit.choices = [unit.id for unit in recording.units]
-            self.unit.value = self.unit_id
-        with self.split.changed.blocked():
-            self.split.choices = [_WHOLE, *ways_to_split(recording)]
+        self.unit.offer({str(unit.id): unit.id for unit in recording.units})
+        self.unit.choose(self.unit_id)
+        self.split.offer({way: way for way in (_WHOLE, *ways_to_split(recording))})
         is_split = self.split.value != _WHOLE
         self._stretches.setVisible(is_split)
         self._velocity.setVisible(not is_split)
@@ -202,11 +185,13 @@ class PotentialsPage(Page[Potentials | PotentialChange]):
             self.recording, self.unit_id, pointer, len(DERIVATION_WEIGHTS[self.derivation.value])
         )
 
-    def takes(self, pointer: Pointer) -> bool:
-        is_double = self.derivation.value == "double differential"
-        return pointer.panel == "potential" and is_double and self._velocity_potential() is not None
+    def start_drag(self, pointer: Pointer) -> Drag:
+        is_double = pointer.panel == "potential" and self.derivation.value == "double differential"
+        return "box" if is_double and self._velocity_potential() is not None else "pan"
 
-    def choose_by_drag(self, start: Pointer, end: Pointer) -> None:
+    def on_drag(self, start: Pointer, end: Pointer, done: bool) -> None:
+        if not done:
+            return
         last_column, _, last_row = (box.max - 1 for box in self.boxes.values())
         first, last = sorted(min(max(round(pointer.y), 0), last_row) for pointer in (start, end))
         if first == last:

@@ -95,14 +95,9 @@ def change_scene(recording: Recording, unit_id: int, change: PotentialChange) ->
         Dots(middles, change.likeness, 9, color=colors),
     )
     amplitudes = Line(middles, change.amplitudes_uv), Dots(middles, change.amplitudes_uv, 9, color=colors)
+    y = Axis.around([*change.likeness, 1.2], "Correlation")
     side = [
-        Panel(
-            "likeness",
-            likeness,
-            Axis.around([*change.likeness, 1.2], "Correlation"),
-            steps,
-            "Likeness to the first",
-        ),
+        Panel("likeness", likeness, y, steps, "Likeness to the first"),
         Panel("amplitude", amplitudes, Axis.around(change.amplitudes_uv, "µV"), steps, "Largest amplitude"),
     ]
     if change.by != "time":

@@ -19,7 +19,6 @@ from napari_hdsemg.viewer.canvas.marks import Scene, View
 from napari_hdsemg.viewer.controls.columns import ends_cell, explained
 from napari_hdsemg.viewer.controls.force_dialog import set_up_force
 from napari_hdsemg.viewer.controls.parts import Note, fill, in_window_words, row
-from napari_hdsemg.viewer.controls.region import RegionPicker
 from napari_hdsemg.viewer.controls.table import Table
 from napari_hdsemg.viewer.steps.analyse.page import Page
 from napari_hdsemg.viewer.steps.analyse.scene import properties_scene, threshold_column
@@ -59,29 +58,27 @@ class PropertiesPage(Page["pd.DataFrame"]):
         self._whole_table = Table(CONTRACTION_COLUMNS)
         self._tables = self.table, self.contractions, self._whole_table
         for table in self._tables:
-            table.picked.connect(lambda unit_id: setattr(self.session, "unit_id", unit_id))
+            table.picked.connect(self.session.select_unit)
         self.use_steady = CheckBox(
             value=True, text="Add steady-state values", tooltip="Rates and CoVISI of a plateau"
         )
-        self.steady = RegionPicker("Steady region", panels=("raster",))
+        self.steady = host.region_picker("Steady region", panels=("raster",))
         self.form = host.settings_form(PropertySettings, skip=("steady",))
         self.steady.picked.connect(lambda: setattr(self.session, "steady", self.steady.region))
         for changed in (self.use_steady.changed, self.steady.picked, self.form.edited):
-            changed.connect(self.update)
+            changed.connect(host.on_edited)
         self.threshold_note, self.doubts = Note(), Note()
         self._force_button = host.button(
             "Set up the force…", "Choose the force, zero it, scale it and give the MVC", self._set_up_force
         )
         options = row(self.use_steady, self.form.rows["per_contraction"])
-        force = self.threshold_note, self._force_button
-        fill(self.body.layout(), (*self._tables, self.doubts, *force, options, self.steady, self.form))
+        notes = self.doubts, self.threshold_note
+        fill(self.body, *self._tables, *notes, self._force_button, options, self.steady, self.form)
         self._whole_table.hide()
         export = host.button(
             "Export table…", "Save every column as a workbook or CSV", self._export, primary=True
         )
-        fill(
-            self.actions.layout(), (export, host.button("All columns", "Show the whole table", self._enlarge))
-        )
+        fill(self.actions, export, host.button("All columns", "Show the whole table", self._enlarge))
 
     def on_opened(self) -> None:
         super().on_opened()
@@ -89,15 +86,13 @@ class PropertiesPage(Page["pd.DataFrame"]):
 
     def _settings(self) -> PropertySettings:
         steady = self.steady.region if self.use_steady.value else None
-        return PropertySettings(
-            **{**dict(self.form.settings), "steady": steady and (max(steady[0], 0), steady[1])}
-        )
+        return self.form.settings_with(steady=steady and (max(steady[0], 0), steady[1]))
 
     def refresh(self) -> None:
         recording = self.recording
         self.steady.region = self.session.steady or self.steady.region or suggested_region(recording)
         self.steady.setVisible(self.use_steady.value)
-        self.region = self.steady if self.use_steady.value else None
+        self.tool = self.steady if self.use_steady.value else self
         try:
             settings = self._settings()
             self.compute(
@@ -146,7 +141,7 @@ class PropertiesPage(Page["pd.DataFrame"]):
         self.doubts.set(words)
 
     def scene(self, view: View) -> Scene:
-        region = self.region.marks() if self.region else ()
+        region = self.steady.marks() if self.tool is self.steady else ()
         return properties_scene(self.recording, self.result, view, region, self.unit_id)
 
     def _set_up_force(self) -> None:

@@ -76,11 +76,7 @@ def properties_scene(
                 )
     flagged = [unit.id for unit in recording.units if unit.flagged]
     rows: list[Panel | list[Panel]] = [_raster(recording, view, region, selected_id, flagged), plots]
-    return Scene(
-        rows,
-        title=title,
-        hint=_REGION_HINT if region else NAVIGATION,
-    )
+    return Scene(rows, title=title, hint=_REGION_HINT if region else NAVIGATION)
 
 
 def _spectrum_panel(result: CommonInput, measure: str, label: str) -> Panel:
@@ -101,7 +97,7 @@ def _spectrum_panel(result: CommonInput, measure: str, label: str) -> Panel:
 
 def _fit_panel(result: CommonInput) -> Panel:
     if result.pci.empty:
-        return Panel("fit", x=Axis(ticks={}), message="PCI needs at least 4 units.")
+        return Panel.notice("PCI needs at least 4 units.", "fit")
     sizes = result.curves["number_of_mus_cst"].to_numpy()
     smooth = np.linspace(1, sizes.max(), 80)
     marks: list[Mark] = []
@@ -125,10 +121,7 @@ def common_input_scene(
     as_z_score: bool,
 ) -> Scene:
     if result is None:
-        plots, title = (
-            [Panel("spectrum", x=Axis(ticks={}), message="There is no result yet.")],
-            "Common input",
-        )
+        plots, title = [Panel.notice("There is no result yet.", "spectrum")], "Common input"
     else:
         measure = ("z_score", "z-score") if as_z_score else ("coherence", "Coherence")
         plots = [_spectrum_panel(result, *measure), _fit_panel(result)]

@@ -39,31 +39,28 @@ class TrackingPage(Page[list[Match]]):
         self._other: Path | None = None
         self.pairs: list[Match] = []
         self._position = 0
-        self.summary, self.form, self.table = (
-            Note(),
-            SettingsForm(TrackingSettings),
-            Table(_COLUMNS, visible_rows=3),
-        )
-        self.form.edited.connect(self.update)
+        self.summary, self.form = Note(), SettingsForm(TrackingSettings)
+        self.table = Table(_COLUMNS, visible_rows=3)
+        self.form.edited.connect(host.on_edited)
         self.table.picked.connect(self._show_pair)
         choose = host.button("Choose the other recording…", "A file with EMG and units", self._choose_other)
         confirm = host.button("Confirm", "These are the same unit (C)", partial(self._decide, "confirmed"))
         reject = host.button("Reject", "These are different units (X)", partial(self._decide, "rejected"))
         self._review = column(self.table, row(confirm, reject))
-        fill(self.body.layout(), (choose, self.form, self.summary, self._review))
+        fill(self.body, choose, self.form, self.summary, self._review)
         export = host.button(
             "Export pairs…", "Save the pairs and your decisions as CSV", self._export, primary=True
         )
-        fill(self.actions.layout(), (export,))
+        fill(self.actions, export)
 
     def on_opened(self) -> None:
         super().on_opened()
         self._other = None
 
     def _choose_other(self) -> None:
-        if path := dialogs.open_file(self.host.native, "The other recording", dialogs.recordings_filter()):
+        if path := dialogs.open_recording(self.host.native, "The other recording"):
             self._other, self._position, self.result = path, 0, None
-            self.update()
+            self.host.on_edited()
 
     @property
     def _other_name(self) -> str:
@@ -115,18 +112,15 @@ class TrackingPage(Page[list[Match]]):
 
     def _show_pair(self, position: int) -> None:
         self._position = position
-        self.update()
+        self.host.on_edited()
 
     def step_through(self, step: int) -> None:
         if keys := self.table.ordered_keys:
             self._show_pair(keys[(keys.index(self._position) + step) % len(keys)])
 
     def shortcuts(self) -> Mapping[str, Callable[[], Any]]:
-        return {
-            **super().shortcuts(),
-            "C": partial(self._decide, "confirmed"),
-            "X": partial(self._decide, "rejected"),
-        }
+        keys = {"C": partial(self._decide, "confirmed"), "X": partial(self._decide, "rejected")}
+        return {**super().shortcuts(), **keys}
 
     def _decide(self, status: str) -> None:
         if not self.pairs:
@@ -136,17 +130,13 @@ class TrackingPage(Page[list[Match]]):
         self.step_through(1)
 
     def scene(self, view: View) -> Scene | None:
-        return (
-            match_scene(self.pairs[self._position], self.recording.name, self._other_name)
-            if self.pairs
-            else None
-        )
+        if not self.pairs:
+            return None
+        return match_scene(self.pairs[self._position], self.recording.name, self._other_name)
 
     def _export(self) -> None:
         self.finished_result()
         if path := self.ask_for_path("Export the pairs", "_tracking.csv", "CSV (*.csv)"):
-            table = match_table(self.recording.name, self._other_name, self.pairs).assign(
-                status=self._statuses()
-            )
-            write_csv(table, path, [self.recording.source, self._other])
+            table = match_table(self.recording.name, self._other_name, self.pairs)
+            write_csv(table.assign(status=self._statuses()), path, [self.recording.source, self._other])
             self.host.say(f"Wrote {counted(len(table), 'pair')} to {path.name}.", "good")

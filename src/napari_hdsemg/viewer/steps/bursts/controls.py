@@ -4,15 +4,15 @@ from contextlib import suppress
 from typing import Literal
 
 import numpy as np
-from magicgui.widgets import FloatSpinBox
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QWidget
 
 from napari_hdsemg.bursts.result import BurstResult
 from napari_hdsemg.bursts.settings import BurstSettings
 from napari_hdsemg.model.errors import HdsemgError
-from napari_hdsemg.viewer.controls.forms import SettingsForm, ignore_idle_wheel
-from napari_hdsemg.viewer.controls.parts import Folded, fill, shrinkable, stack
+from napari_hdsemg.viewer.controls.fields import number_box, set_quietly
+from napari_hdsemg.viewer.controls.forms import SettingsForm
+from napari_hdsemg.viewer.controls.parts import Folded, fill, stack
 from napari_hdsemg.viewer.controls.table import Table
 from napari_hdsemg.viewer.steps.bursts.scene import EpochPicture
 
@@ -36,7 +36,7 @@ def arrange_gating_form(form: SettingsForm) -> None:
         if info.advanced:
             rows.append(form.rows[info.name])
     form.advanced.content.layout().setContentsMargins(8, 0, 0, 0)
-    fill(form.advanced.content.layout(), tuple(Folded(title, *rows) for title, rows in folds.items()))
+    fill(form.advanced.content, *(Folded(title, *rows) for title, rows in folds.items()))
 
     def take_preset(preset: Literal["default", "original"]) -> None:
         settings = BurstSettings(preset=preset)
@@ -56,20 +56,17 @@ class WindowFields(QWidget):
     def __init__(self) -> None:
         super().__init__(toolTip="The stretch of time on show (s)")
         self.ends = [
-            FloatSpinBox(max=1e6, step=0.1, tooltip=f"The {end} second on show") for end in ("first", "last")
+            number_box(f"The {end} second on show", self._on_typed, 2, max=1e6, step=0.1)
+            for end in ("first", "last")
         ]
-        for box in self.ends:
-            box.native.setKeyboardTracking(False)
-            box.native.setDecimals(2)
-            box.changed.connect(lambda _: self.edited.emit(*sorted(end.value for end in self.ends)))
-            shrinkable(box)
-            ignore_idle_wheel(box.native)
         stack(self, *self.ends, across=True)
+
+    def _on_typed(self) -> None:
+        self.edited.emit(*sorted(end.value for end in self.ends))
 
     def show_window(self, window: tuple[float, float]) -> None:
         for box, value in zip(self.ends, window, strict=True):
-            with box.changed.blocked():
-                box.value = value
+            set_quietly(box, value)
 
 
 class SegmentTable(Table):

@@ -16,8 +16,8 @@ from napari_hdsemg.viewer.canvas.marks import (
     Panel,
     Rule,
     Scene,
-    Signal,
     Text,
+    Trace,
     View,
 )
 from napari_hdsemg.viewer.panels.channels import short_name
@@ -31,10 +31,6 @@ _MEASURE_LABELS = {
     "drift_db": ("Drift, 0.5–1 Hz", "dB", 1),
     "broadband": ("Broadband power at 20 Hz", "log₁₀", 1),
 }
-
-
-def notice_scene(text: str) -> Scene:
-    return Scene([Panel("notice", x=Axis(ticks={}), message=text)])
 
 
 def _burst_times_s(result: BurstResult, prefix: str = "") -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -82,7 +78,7 @@ def recording_scene(result: BurstResult, recording: Recording, view: View) -> Sc
         Boxes(rejected_s, rejected_s + epochs.duration_s, color="bad", opacity=0.15, label="Rejected epoch"),
         Boxes(starts_s, ends_s, color="good", opacity=0.3, label="Burst", layer="Bursts"),
         Rule(x=np.r_[epochs.starts_s, epochs.starts_s[-1] + epochs.duration_s], color="muted"),
-        Signal(filtered, epochs.sampling_rate, float(epochs.starts_s[0]), color="accent"),
+        Trace(filtered, epochs.sampling_rate, float(epochs.starts_s[0]), color="accent"),
     )
     unit = epochs.channel_units[epochs.channel_index(result.channel)]
     rows = [Panel("band", marks, Axis.around(filtered, unit), title="Band-passed", height=1.4)]
@@ -113,13 +109,7 @@ def scan_scene(scan: BurstScan) -> Scene:
     if len(channels) > 1:
         down = Axis(len(channels) - 0.5, -0.5, "Channel", dict(enumerate(map(short_name, names))))
         limits = 0.0, float(np.nanmax(np.r_[rates.ravel(), 1.0]))
-        image = Heatmap(
-            rates,
-            (across.low, across.high),
-            (down.high, down.low),
-            limits,
-            colorbar="a minute",
-            layer="Rate map",
-        )
+        edges = (across.low, across.high), (down.high, down.low)
+        image = Heatmap(rates, *edges, limits, colorbar="a minute", layer="Rate map")
         rows = [rows[0], Panel("map", (image,), down, across, height=1.8)]
     return Scene(rows, title=f"{scan.epochs.name}: {scan}", hint="Click: look at that band")

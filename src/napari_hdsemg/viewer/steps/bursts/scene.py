@@ -24,8 +24,8 @@ from napari_hdsemg.viewer.canvas.marks import (
     Panel,
     Rule,
     Scene,
-    Signal,
     Text,
+    Trace,
     View,
 )
 
@@ -81,16 +81,15 @@ class EpochPicture:
             self._gates(view, frame),
         ]
         state = " (rejected)" if self.reasons else ""
-        title = (
-            f"{result_title(self.result)}: epoch {self.epoch}{state}, {band_label(self.values['band'])} Hz"
-        )
+        band = band_label(self.values["band"])
+        title = f"{result_title(self.result)}: epoch {self.epoch}{state}, {band} Hz"
         return Scene(rows, side=self._side, title=title, hint=_HINT)
 
     def _time_s(self, samples: np.ndarray) -> Floats:
         return self.start_s + samples / self.rate
 
-    def _trace(self, values: Floats, color: str, label: str = "", layer: str = "") -> Signal:
-        return Signal(values, self.rate, self.start_s, color=color, label=label, layer=layer)
+    def _trace(self, values: Floats, color: str, label: str = "", layer: str = "") -> Trace:
+        return Trace(values, self.rate, self.start_s, color=color, label=label, layer=layer)
 
     def _spans_s(self, mask: Mask) -> tuple[Floats, Floats]:
         _, starts, stops = runs(mask)
@@ -150,23 +149,13 @@ class EpochPicture:
         values = stability.values[self.epoch]
         lowest = np.floor(10 * np.nanmin(np.r_[values, threshold, 0.85]) - 0.5) / 10
         strip = 0.2 * (1 - lowest)
+        stable = self._spans_s(self.traces.pacf_mask[self.epoch])
+        high = self._spans_s(self.traces.envelope.mask[self.epoch])
         marks = (
             Line(self.start_s + stability.times_s, values, layer="pACF stability"),
             _threshold(threshold, ""),
-            Boxes(
-                *self._spans_s(self.traces.pacf_mask[self.epoch]),
-                lowest - 0.8 * strip,
-                lowest,
-                color="muted",
-                label="Stable",
-            ),
-            Boxes(
-                *self._spans_s(self.traces.envelope.mask[self.epoch]),
-                lowest - 1.8 * strip,
-                lowest - strip,
-                color="accent",
-                label="High envelope",
-            ),
+            Boxes(*stable, lowest - 0.8 * strip, lowest, color="muted", label="Stable"),
+            Boxes(*high, lowest - 1.8 * strip, lowest - strip, color="accent", label="High envelope"),
         )
         axis = Axis(lowest - 2 * strip, 1 + strip / 2, "Stability", {lowest: f"{lowest:.1f}", 1.0: "1.0"})
         return Panel("pacf", marks, axis, title="pACF")
@@ -216,7 +205,7 @@ class EpochPicture:
             marks.append(Boxes(left, right, rows - 0.45, rows + 0.45, color=colors, opacity=0.45))
             left, right = max(left, view.start_s), min(right, view.stop_s)
             if (right - left) * px_per_s >= _FIGURE_PX:
-                marks.append(Text(np.full(len(rows), (left + right) / 2), rows, [g.figure for g in gates]))
+                marks.append(Text((left + right) / 2, rows, [g.figure for g in gates]))
         return Panel(
             "gates",
             [*marks, frame],
@@ -255,13 +244,11 @@ class EpochPicture:
     def _agreement(self) -> Panel:
         names = list(self.traces.agreement)
         scores = np.array([self.traces.agreement[name][self.epoch] for name in names])
-        rows, texts = (
-            np.arange(len(names)),
-            [f"{score:.2f}" if np.isfinite(score) else "–" for score in scores],
-        )
+        rows = np.arange(len(names))
+        texts = [f"{score:.2f}" if np.isfinite(score) else "–" for score in scores]
         marks = (
             Boxes(0, np.nan_to_num(scores), rows - 0.4, rows + 0.4, color="accent", opacity=0.4),
-            Text(np.full(len(rows), 0.03), rows, texts, "left"),
+            Text(0.03, rows, texts, "left"),
         )
         axis = Axis(len(names) - 0.5, -0.5, ticks=dict(enumerate(names)))
         return Panel("agreement", marks, axis, Axis(0, 1), "Envelope against pACF", height_px=90)

@@ -3,9 +3,9 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
-from magicgui.widgets import CheckBox, ComboBox
+from magicgui.widgets import CheckBox
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QWidget
 
@@ -25,8 +25,9 @@ from napari_hdsemg.model.progress import Progress, part_of
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.model.step import Step
 from napari_hdsemg.reports.bursts import result_paths, write_burst_report
-from napari_hdsemg.viewer.controls.forms import SettingsForm, ignore_idle_wheel
-from napari_hdsemg.viewer.controls.parts import Folded, labelled, row, shrinkable, stack
+from napari_hdsemg.viewer.controls.fields import Choice
+from napari_hdsemg.viewer.controls.forms import SettingsForm
+from napari_hdsemg.viewer.controls.parts import Folded, labelled, row, stack
 from napari_hdsemg.viewer.panels.channels import full_name
 
 
@@ -94,24 +95,19 @@ class SourcePicker(QWidget):
         super().__init__()
         self.file: Epochs | None = None
         self.recording: Recording | None = None
-        self.origin = ComboBox(tooltip="Analyse the open recording, or a file of MNE epochs")
-        self.channel = ComboBox(tooltip="The channel to look at")
+        self.origin = Choice("Analyse the open recording, or a file of MNE epochs", self._on_edited)
+        self.channel = Choice("The channel to look at", self.edited.emit)
         self.every_channel = CheckBox(text="All", tooltip="Process and scan every channel, not only this one")
         self.cutting = SettingsForm(EpochSettings)
         lengths = [self.cutting.rows[name] for name in ("epoch_s", "start_s", "end_s")]
         self.cutting.layout().addWidget(Folded("Cutting into epochs", *lengths))
-        for box in (self.origin, self.channel):
-            shrinkable(box)
-            ignore_idle_wheel(box.native)
         top, channels = row(self.origin, open_button), row(self.channel, self.every_channel)
         for each in (top, channels):
             each.layout().setStretch(0, 1)
         channels.setToolTip(self.channel.tooltip)
         self._channel_row = labelled("Channel", channels)
         stack(self, top, self.cutting, self._channel_row)
-        self.origin.changed.connect(self._on_edited)
         self.cutting.edited.connect(self._on_edited)
-        self.channel.changed.connect(lambda _: self.edited.emit())
 
     @property
     def uses_recording(self) -> bool:
@@ -142,10 +138,11 @@ class SourcePicker(QWidget):
         self._list_origins(self.origin.value)
 
     def _list_origins(self, wanted: str) -> None:
-        choices = [(self.recording.name, "recording")] if self.recording is not None else []
+        choices = {self.recording.name: "recording"} if self.recording is not None else {}
         if self.file is not None and self.file.source is not None:
-            choices.append((self.file.source.name, "file"))
-        _offer(self.origin, choices, wanted)
+            choices[self.file.source.name] = "file"
+        self.origin.offer(choices)
+        self.origin.choose(wanted)
         self._on_edited()
 
     def _on_edited(self) -> None:
@@ -159,15 +156,7 @@ class SourcePicker(QWidget):
         elif self.file is not None:
             pairs = zip(self.file.channels, self.file.channel_names, strict=True)
             names = {number: f"{number}: {name}" for number, name in pairs}
-        _offer(self.channel, [(name, number) for number, name in names.items()], self.channel.value)
+        self.channel.offer({name: number for number, name in names.items()})
         self.cutting.setVisible(self.uses_recording)
         self._channel_row.setVisible(len(names) > 1 or not self.uses_recording)
         self.edited.emit()
-
-
-def _offer(box: ComboBox, choices: list[tuple[str, Any]], wanted: object) -> None:
-    with box.changed.blocked():
-        box.choices = []
-        box.choices = choices
-        if wanted in box.choices:
-            box.value = wanted

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
-
-from magicgui.widgets import SpinBox
 
 from napari_hdsemg.bursts.bands import SCAN_BANDS
 from napari_hdsemg.bursts.gating import Gating
@@ -23,7 +22,7 @@ from napari_hdsemg.model.step import Step
 from napari_hdsemg.model.wording import counted
 from napari_hdsemg.viewer.canvas.marks import Pointer, Scene, View
 from napari_hdsemg.viewer.controls import dialogs
-from napari_hdsemg.viewer.controls.forms import ignore_idle_wheel
+from napari_hdsemg.viewer.controls.fields import number_box
 from napari_hdsemg.viewer.controls.parts import Note, Tabs, labelled
 from napari_hdsemg.viewer.steps.base import StepWidget
 from napari_hdsemg.viewer.steps.bursts.controls import (
@@ -32,12 +31,7 @@ from napari_hdsemg.viewer.steps.bursts.controls import (
     WindowFields,
     arrange_gating_form,
 )
-from napari_hdsemg.viewer.steps.bursts.overviews import (
-    epochs_scene,
-    notice_scene,
-    recording_scene,
-    scan_scene,
-)
+from napari_hdsemg.viewer.steps.bursts.overviews import epochs_scene, recording_scene, scan_scene
 from napari_hdsemg.viewer.steps.bursts.scene import EpochPicture, epoch_start_s
 from napari_hdsemg.viewer.steps.bursts.source import Source, SourcePicker, WritingJob
 
@@ -62,9 +56,9 @@ class BurstsWidget(StepWidget):
         self._folder: Path | None = None
 
         self.picker = SourcePicker(self.button("Open…", "Open MNE epochs (.fif) or a recording", self.browse))
-        self.epoch = SpinBox(min=0, max=0, step=1, tooltip="The epoch on show, counted from 0 (PgUp, PgDown)")
-        self.epoch.native.setKeyboardTracking(False)
-        ignore_idle_wheel(self.epoch.native)
+        self.epoch = number_box(
+            "The epoch on show, counted from 0 (PgUp, PgDown)", self._show_epoch, max=0, step=1
+        )
         self.window_fields = WindowFields()
         self.form = self.settings_form(BurstSettings)
         arrange_gating_form(self.form)
@@ -82,21 +76,15 @@ class BurstsWidget(StepWidget):
             self.form,
             self.notes,
         )
+        scan, folder = partial(self._process, every_band=True), self._choose_folder
         self.add_actions(
             self.button("Process All Epochs", "Write the workbook of this band", self._process, primary=True),
-            self.button(
-                "Scan Bands", "Run the eleven bands from 2–4 to 32–34 Hz, and write the rates", self._scan
-            ),
-            self.button(
-                "Folder…",
-                "Choose the folder for the workbooks. By default they go beside the file",
-                self._choose_folder,
-            ),
+            self.button("Scan Bands", "Run the eleven bands from 2–4 to 32–34 Hz, and write the rates", scan),
+            self.button("Folder…", "Choose where the workbooks go. By default, beside the file", folder),
         )
         self.picker.show_new_recording(self.session.recording)
         for edited in (self.picker.edited, self.form.edited):
             edited.connect(self._on_edited)
-        self.epoch.changed.connect(lambda _: self._show_epoch())
         self.views.chosen.connect(self._on_view_chosen)
         self.window_fields.edited.connect(lambda *window: setattr(self.session, "window", window))
         self.segment_table.picked.connect(self._select)
@@ -162,11 +150,10 @@ class BurstsWidget(StepWidget):
 
         def work(progress: Progress) -> tuple[Gating, BurstResult] | HdsemgError:
             try:
-                gating = (
-                    known[1]
-                    if known and known[0] == source
-                    else Gating(source.epochs(progress), source.channel)
-                )
+                if known and known[0] == source:
+                    gating = known[1]
+                else:
+                    gating = Gating(source.epochs(progress), source.channel)
                 return gating, gating.run(settings)
             except HdsemgError as error:
                 return error
@@ -231,23 +218,21 @@ class BurstsWidget(StepWidget):
         self._keep_up()
         self.window_fields.show_window((view.start_s, view.stop_s))
         if self.views.current == "Bands":
-            return (
-                scan_scene(self.scan)
-                if self.scan
-                else notice_scene("Press Scan Bands to see the rate by band.")
-            )
+            if self.scan is None:
+                return Scene.notice("Press Scan Bands to see the rate by band.")
+            return scan_scene(self.scan)
         if self.result is None or self.picture is None:
-            return notice_scene(
+            return Scene.notice(
                 "Finding bursts…" if self.running else "Nothing to show: see the message in the dock."
             )
         if self._gating is None and not self.running:
-            return notice_scene("Stopped. Change a setting to go on.")
+            return Scene.notice("Stopped. Change a setting to go on.")
         if self.views.current == "All epochs":
             return epochs_scene(self.result, self.picture.epoch)
         if self.views.current == "Epoch":
             return self.picture.scene(view, self.selected)
         if self.result.epochs.starts_s is None:
-            return notice_scene(
+            return Scene.notice(
                 "This view needs a recording, and these epochs come from a file of their own."
             )
         return recording_scene(self.result, self.recording, view)
@@ -279,11 +264,8 @@ class BurstsWidget(StepWidget):
                 self._select(self.picture.segment_at(pointer.x))
         elif (epoch := self._epoch_at(pointer)) is not None:
             self._look_at(epoch)
-            if (
-                view == "Recording"
-                and self.picture
-                and (number := self.picture.segment_at(pointer.x)) is not None
-            ):
+            number = self.picture.segment_at(pointer.x) if self.picture else None
+            if view == "Recording" and number is not None:
                 self._select(number)
 
     def on_hover(self, pointer: Pointer) -> str:
@@ -327,8 +309,8 @@ class BurstsWidget(StepWidget):
             return
         channels, bands, _ = rate_matrix(self.scan)
         band = SCAN_BANDS[min(max(round(pointer.x), 0), len(bands) - 1)]
-        self.form.settings = BurstSettings(**{**dict(self.form.settings), "band": band})
-        channel = channels[min(max(round(pointer.y), 0), len(channels) - 1)]
+        self.form.settings = self.form.settings_with(band=band)
+        channel = pointer.nearest_row(channels)
         if pointer.panel == "map" and channel in self.picker.channel.choices:
             self.picker.channel.value = channel
         self.form.edited.emit()
@@ -341,9 +323,6 @@ class BurstsWidget(StepWidget):
             self._folder = folder
             self.say(f"Workbooks will be written to {folder}.")
 
-    def _scan(self) -> None:
-        self._process(every_band=True)
-
     def _process(self, every_band: bool = False) -> None:
         source, settings = self.picker.source, self.form.settings
         origin = source.origin
@@ -355,7 +334,7 @@ class BurstsWidget(StepWidget):
         job = WritingJob(source, settings, self.picker.every_channel.value, every_band, folder)
         if taken := job.existing_files():
             others = f" and {counted(len(taken) - 1, 'other file')}" if taken[1:] else ""
-            if not dialogs.ask(self.native, f"Replace {taken[0].name}{others}?", ("Replace", "Cancel")):
+            if not dialogs.may_replace(self.native, taken[0].name + others):
                 return
 
         def done(outcome: tuple[BurstScan, list[Path]]) -> None:

@@ -34,7 +34,7 @@ def _histogram(unit: MotorUnit, before: MotorUnit | None, sampling_rate: float, 
     intervals_ms = [1000 * each[~np.isnan(each)] / sampling_rate for each in intervals]
     pooled = np.concatenate(intervals_ms)
     if not len(pooled):
-        return Panel("histogram", (), x=Axis(ticks={}), message="This unit has no intervals.")
+        return Panel.notice("This unit has no intervals.", "histogram")
     top_ms = 4 * np.median(pooled)
     edges = np.linspace(0, top_ms, _N_BINS + 1)
     counts = [np.histogram(np.minimum(each, top_ms), edges)[0] for each in intervals_ms]
@@ -98,8 +98,8 @@ def covisi_scene(
     unit: MotorUnit,
     threshold: float,
     overview: Panel,
+    file_name: str,
     *,
-    file_name: str = "",
     before: MotorUnit | None = None,
     region: Sequence[Mark] = (),
 ) -> Scene:
@@ -109,7 +109,7 @@ def covisi_scene(
     verdict = (
         explain_failure(unit.discharges, sampling_rate, threshold, breaks) or f"It is within {threshold:g} %."
     )
-    title = f"Unit {unit.id} of {file_name}" if file_name else f"Unit {unit.id}"
+    title = f"Unit {unit.id} of {file_name}"
     if breaks.rests:
         verdict += f" Left out: {counted(len(breaks.rests), 'rest')} of the whole muscle."
     title += "" if isnan(value) else f": CoVISI {value:.1f} %"

@@ -21,9 +21,9 @@ from napari_hdsemg.model.workflow import COVISI
 from napari_hdsemg.reports.covisi.filtering import CSV_NAME, filter_table, write_skipped
 from napari_hdsemg.study.covisi import write_filtered
 from napari_hdsemg.viewer.canvas.marks import Scene, View
+from napari_hdsemg.viewer.canvas.source import MouseTool
 from napari_hdsemg.viewer.controls.columns import explained
 from napari_hdsemg.viewer.controls.parts import Note, Tabs, column, row
-from napari_hdsemg.viewer.controls.region import RegionPicker
 from napari_hdsemg.viewer.controls.tasks import run_and_wait
 from napari_hdsemg.viewer.steps.covisi.scene import QUALITY_COLORS, covisi_scene, overview_panel
 from napari_hdsemg.viewer.steps.unit_files import RowKey, UnitFilesWidget
@@ -53,24 +53,17 @@ class CovisiWidget(UnitFilesWidget):
                 _STEADY: "Also show the CoVISI in a steady region. It does not affect the filter",
             }
         )
-        self.steady = RegionPicker("Steady region", panels=("rate", "force"))
+        self.steady = self.region_picker("Steady region", panels=("rate", "force"))
         self.mode.chosen.connect(self.refresh_now)
         self.steady.picked.connect(self._on_region_picked)
         self.preview = Note()
-        self._tools = row(
-            self.button(
-                "Keep", "Keep the selected units, whatever their CoVISI (K)", partial(self._decide, True)
-            ),
-            self.button(
-                "Filter",
-                "Filter out the selected units, whatever their CoVISI (F)",
-                partial(self._decide, False),
-            ),
-            self.button(
-                "Reset", "Let the threshold decide on the selected units", partial(self._decide, None)
-            ),
-            self.enlarge_button,
+        decisions = (
+            ("Keep", "Keep the selected units, whatever their CoVISI (K)", True),
+            ("Filter", "Filter out the selected units, whatever their CoVISI (F)", False),
+            ("Reset", "Let the threshold decide on the selected units", None),
         )
+        buttons = (self.button(text, tip, partial(self._decide, keep)) for text, tip, keep in decisions)
+        self._tools = row(*buttons, self.enlarge_button)
         self._controls = column(self.mode, self.steady, self.form, self.preview)
         self.add(self.chooser, self.missing, self._controls, self.table_holder, self._tools, self.output)
         self.add_actions(
@@ -126,14 +119,12 @@ class CovisiWidget(UnitFilesWidget):
             if self.steady.region is None or self.steady.region[0] >= self.time_limits()[1]:
                 self.steady.region = suggested_steady(shortest_s)
         self.steady.setVisible(is_steady)
-        self.region = self.steady if is_steady else None
+        self.tool = self.steady if is_steady else MouseTool()
         try:
             settings, problem = self._settings(), ""
         except HdsemgError:
-            settings, problem = (
-                CovisiSettings(threshold=self.threshold),
-                "The steady region must last 0.5 s or more.",
-            )
+            settings = CovisiSettings(threshold=self.threshold)
+            problem = "The steady region must last 0.5 s or more."
         self._judged = judge_files(self.files, settings, self._choices)
         verdicts = {
             (each.file.name, verdict.unit_id): verdict for each in self._judged for verdict in each.verdicts
@@ -156,9 +147,8 @@ class CovisiWidget(UnitFilesWidget):
             colors.append({"CoVISI": color, "Quality": color, **({} if verdict.kept else {"Status": "bad"})})
         self.show_rows(columns, rows, colors, [each.error for each in self._judged if each.error])
         n_filtered = sum(not verdict.kept for verdict in verdicts.values())
-        count = (
-            f"{n_filtered} of {counted(len(rows), 'unit')} will be removed, {len(rows) - n_filtered} kept."
-        )
+        n_kept = len(rows) - n_filtered
+        count = f"{n_filtered} of {counted(len(rows), 'unit')} will be removed, {n_kept} kept."
         self.preview.set(problem or (count if rows else ""), "bad" if problem else "plain")
         self._controls.setVisible(bool(self.readable))
         self._tools.setVisible(bool(rows))
@@ -169,15 +159,9 @@ class CovisiWidget(UnitFilesWidget):
         _, recording, unit = self.unit_of(key)
         values = [verdict.covisi.all for each in self._judged for verdict in each.verdicts]
         ids = [unit_id for _, unit_id in self.row_keys]
-        return covisi_scene(
-            self.readable,
-            recording,
-            unit,
-            self.threshold,
-            overview_panel(ids, values, self.threshold, self.row_keys.index(key)),
-            file_name=key[0],
-            region=self.region.marks() if self.region else (),
-        )
+        overview = overview_panel(ids, values, self.threshold, self.row_keys.index(key))
+        region = self.steady.marks() if self.tool is self.steady else ()
+        return covisi_scene(self.readable, recording, unit, self.threshold, overview, key[0], region=region)
 
     def shortcuts(self) -> Mapping[str, Callable[[], Any]]:
         return {**super().shortcuts(), "K": partial(self._decide, True), "F": partial(self._decide, False)}

@@ -25,11 +25,6 @@ def _scores(recording: Recording, unit: MotorUnit) -> str:
     return " · ".join(parts)
 
 
-def waiting_scene(recording: Recording, message: str) -> Scene:
-    empty = Panel("raster", height=4, message=message)
-    return Scene([empty, force_panel(recording)], title=recording.name, hint=NAVIGATION)
-
-
 def running_scene(recording: Recording, update: DecompositionUpdate, view: View) -> Scene:
     """The units so far, the latest pulse train, and the region being learnt on."""
     rate = recording.sampling_rate
@@ -38,25 +33,23 @@ def running_scene(recording: Recording, update: DecompositionUpdate, view: View)
     raster = replace(raster, marks=[replace(mark, layer="") for mark in raster.marks])
     latest = Panel("pulse", title="Latest pulse train", message="Searching…")
     if update.latest is not None:
-        latest = replace(
-            pulse_panel(update.latest, rate), title=f"Latest pulse train: {_scores(recording, update.latest)}"
-        )
+        title = f"Latest pulse train: {_scores(recording, update.latest)}"
+        latest = replace(pulse_panel(update.latest, rate), title=title)
     force = force_panel(recording)
     starts_s, stops_s = np.reshape(update.regions, (-1, 2)).T / rate
     region = Boxes(starts_s, stops_s, color="accent", opacity=0.18, label="Learning here")
     grid = f"grid {update.grid_index}" if len(recording.grids) > 1 else recording.name
+    rows = [
+        replace(raster, height=2.8),
+        replace(latest, height=1.4),
+        replace(force, marks=(region, *force.marks)),
+    ]
     return Scene(
-        [
-            replace(raster, height=2.8),
-            replace(latest, height=1.4),
-            replace(force, marks=(region, *force.marks)),
-        ],
-        title=f"Decomposing {grid}: {counted(len(update.units), 'unit')} so far",
-        hint=NAVIGATION,
+        rows, title=f"Decomposing {grid}: {counted(len(update.units), 'unit')} so far", hint=NAVIGATION
     )
 
 
-def unit_scene(recording: Recording, unit: MotorUnit) -> Scene:
+def found_unit_scene(recording: Recording, unit: MotorUnit) -> Scene:
     return Scene(
         [rate_panel(recording, unit), pulse_panel(unit, recording.sampling_rate)],
         title=f"Unit {unit.id}: {_scores(recording, unit)}",

@@ -1,7 +1,6 @@
 """Decompose in the background, and watch the units arrive."""
 
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from qtpy.QtCore import QTimer
@@ -13,7 +12,7 @@ from napari_hdsemg.decomposition.settings import DecompositionSettings
 from napari_hdsemg.decomposition.update import DecompositionUpdate
 from napari_hdsemg.editing.units import find_more_units
 from napari_hdsemg.io.files import read
-from napari_hdsemg.model.progress import Progress, no_progress
+from napari_hdsemg.model.progress import Progress
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.model.unit import MotorUnit
 from napari_hdsemg.model.wording import counted
@@ -26,12 +25,12 @@ from napari_hdsemg.viewer.controls.columns import UNIT_COLUMNS, unit_cells
 from napari_hdsemg.viewer.controls.parts import Note, Tabs, column, row
 from napari_hdsemg.viewer.controls.table import Table
 from napari_hdsemg.viewer.controls.tasks import Task
-from napari_hdsemg.viewer.panels.units import raster_scene
+from napari_hdsemg.viewer.panels.units import no_units_scene, raster_scene
 from napari_hdsemg.viewer.steps.base import StepWidget
-from napari_hdsemg.viewer.steps.decompose.scene import running_scene, unit_scene, waiting_scene
+from napari_hdsemg.viewer.steps.decompose.scene import found_unit_scene, running_scene
 from napari_hdsemg.viewer.workspace.saving import may_replace_units
 
-ALL_UNITS, ONE_UNIT = "All units", "One unit"
+_RASTER, _ALONE = "All units", "One unit"
 
 
 class DecomposeWidget(StepWidget):
@@ -46,7 +45,7 @@ class DecomposeWidget(StepWidget):
         self.form = self.settings_form(DecompositionSettings)
         self.summary = Note()
         self.view_tabs = Tabs(
-            {ALL_UNITS: "Every unit's discharges, over the force", ONE_UNIT: "A unit's rates and pulse train"}
+            {_RASTER: "Every unit's discharges, over the force", _ALONE: "A unit's rates and pulse train"}
         )
         self.table = Table(UNIT_COLUMNS, visible_rows=5)
         self.seen_on, self.doubts = Note(), Note()
@@ -95,12 +94,12 @@ class DecomposeWidget(StepWidget):
         if not self._decomposing and not all(map(known_sureness, units)):
             self._judge(recording)
         step = None if self._decomposing else recording.step("decompose")
-        from_file = (
-            f"The file came with {counted(len(units), 'unit')}." if units and not self._decomposing else ""
-        )
-        self.summary.set(
-            step.summary if step else from_file, ("good" if units else "warning") if step else "info"
-        )
+        if step:
+            self.summary.set(step.summary, "good" if units else "warning")
+        elif units and not self._decomposing:
+            self.summary.set(f"The file came with {counted(len(units), 'unit')}.", "info")
+        else:
+            self.summary.set("")
         self._start.text = "Decompose again" if step else "Decompose"
         done = None if self._decomposing else DECOMPOSE.of(recording)
         self._join.native.setVisible(
@@ -118,17 +117,13 @@ class DecomposeWidget(StepWidget):
                 progress(0.0, "")
                 sureness_of(recording, unit)
 
-        def end(_: None, error: BaseException | None) -> None:
-            if self.gone:
-                return
-            if error is not None:
-                self.show_error(error)
-            elif self.session.recording is recording and not self._decomposing:
+        def done(_: None) -> None:
+            if self.session.recording is recording and not self._decomposing:
                 self._tabulate(recording.units)
 
         if self.judging is not None:
             self.judging.cancel()
-        self.judging = Task(work, end, no_progress)
+        self.judging = self.quietly(work, done)
 
     def _tabulate(self, units: Sequence[MotorUnit]) -> None:
         rows = [unit_cells(self._subject, unit) for unit in units]
@@ -156,23 +151,20 @@ class DecomposeWidget(StepWidget):
         if self._update is not None:
             return running_scene(self._subject, self._update, view)
         if self._decomposing:
-            return waiting_scene(recording, "Decomposing. The units will appear here as they are found.")
+            return no_units_scene(recording, "Decomposing. The units will appear here as they are found.")
         if unit is None:
             step = recording.step("decompose")
-            return waiting_scene(
+            return no_units_scene(
                 recording, step.summary if step else "Press Decompose to find the motor units."
             )
-        if self.view_tabs.current == ONE_UNIT:
-            return unit_scene(recording, unit)
+        if self.view_tabs.current == _ALONE:
+            return found_unit_scene(recording, unit)
         return raster_scene(recording, view, unit.id)
 
     def _unit_at(self, pointer: Pointer) -> MotorUnit | None:
-        units, index = self.recording.units, round(pointer.y)
-        return (
-            units[index]
-            if pointer.panel == "raster" and not self._decomposing and 0 <= index < len(units)
-            else None
-        )
+        if pointer.panel != "raster" or self._decomposing:
+            return None
+        return pointer.row_in(self.recording.units)
 
     def on_click(self, pointer: Pointer) -> None:
         if unit := self._unit_at(pointer):
@@ -195,7 +187,7 @@ class DecomposeWidget(StepWidget):
             self.redraw()
 
     def _show_alone(self) -> None:
-        self.view_tabs.current = ONE_UNIT
+        self.view_tabs.current = _ALONE
 
     def start(self) -> None:
         settings = self.form.settings
@@ -208,7 +200,7 @@ class DecomposeWidget(StepWidget):
         task = self.apply(work, title="Decomposing", on_report=self._on_update)
         self._decomposing, self._arranged = True, arranged(self.recording, join=settings.join_grids)
         self.form.advanced.set_open(False)
-        self.view_tabs.current = ALL_UNITS
+        self.view_tabs.current = _RASTER
         self.refresh_now()
 
     def _start_joined(self) -> None:
@@ -238,14 +230,9 @@ class DecomposeWidget(StepWidget):
         self.apply(work, title="Finding more units", done=done)
 
     def _transfer(self) -> None:
-        path = dialogs.open_file(
-            self.native, "Choose the file that has the units", dialogs.recordings_filter()
-        )
+        path = dialogs.open_recording(self.native, "Choose the file that has the units")
         if path is not None and may_replace_units(self.workspace, "Replace"):
             self.apply(
-                lambda target, progress: _with_units_of(path, target, progress), title="Following the units"
+                lambda target, progress: transfer_units(read(path, lazy=True), target, progress=progress),
+                title="Following the units",
             )
-
-
-def _with_units_of(path: Path, target: Recording, progress: Progress) -> Recording:
-    return transfer_units(read(path, lazy=True), target, progress=progress)

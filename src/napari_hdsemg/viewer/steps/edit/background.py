@@ -15,7 +15,7 @@ from napari_hdsemg.editing.apply import Outcome, commit, lacking_emg
 from napari_hdsemg.editing.queue import Basis, SuspectQueue, is_much_changed
 from napari_hdsemg.editing.suspects import Suspect
 from napari_hdsemg.model.arrays import Floats
-from napari_hdsemg.model.progress import Progress, no_progress
+from napari_hdsemg.model.progress import Progress
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.model.unit import MotorUnit
 from napari_hdsemg.viewer.controls.tasks import Task
@@ -95,6 +95,10 @@ class Background:
     def _is_running(self, name: str) -> bool:
         return name in self._tasks and self._tasks[name].running
 
+    def _cancel(self, name: str) -> None:
+        if name in self._tasks:
+            self._tasks[name].cancel()
+
     def _start(self) -> None:
         recording, unscored = self._session.recording, self._unscored
         if recording is None or self._session.closed:
@@ -102,14 +106,10 @@ class Background:
         signal = recording.grids, recording.rejected, recording.step("line_noise")
         if signal != self._signal:
             self._signal, self._averaged = signal, {}
-            if "average" in self._tasks:
-                self._tasks["average"].cancel()
+            self._cancel("average")
         if unscored:
-            self._run(
-                "score",
-                lambda _: commit(unscored.before, unscored.outcome),
-                partial(self._adopt_scores, unscored),
-            )
+            adopt = partial(self._adopt_scores, unscored)
+            self._run("score", lambda _: commit(unscored.before, unscored.outcome), adopt)
         elif recording is not self._judged and not self._is_running("judge"):
             self._run("judge", partial(self._judge, recording), partial(self._adopt_judgement, recording))
         outdated = [each for each in recording.units if self._is_outdated(recording, each)]
@@ -146,8 +146,7 @@ class Background:
         recording = self._editor.recording
 
         def done(pending: list[Suspect]) -> None:
-            if "judge" in self._tasks:
-                self._tasks["judge"].cancel()  # it may not know of the latest skip
+            self._cancel("judge")  # it may not know of the latest skip
             self._adopt_judgement(recording, pending)
             if self._editor.recording.units == recording.units:
                 then(pending)
@@ -184,14 +183,5 @@ class Background:
         return "Comparing…"
 
     def _run(self, name: str, work: Callable[[Progress], Any], adopt: Callable[[Any], None]) -> None:
-        def end(result: Any, error: BaseException | None) -> None:
-            if self._editor.gone:
-                return
-            if error is None:
-                self._editor.guarded(adopt)(result)
-            else:
-                self._editor.show_error(error)
-
-        if name in self._tasks:
-            self._tasks[name].cancel()
-        self._tasks[name] = Task(work, end, no_progress)
+        self._cancel(name)
+        self._tasks[name] = self._editor.quietly(work, adopt)

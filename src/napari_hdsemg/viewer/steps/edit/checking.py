@@ -124,12 +124,11 @@ class Checking:
             n_unsure = sum(
                 any(sureness_of(recording, each).unsure_ends) for each in recording.units if not each.flagged
             )
-            unsure = (
-                f"An end stays unsure in {counted(n_unsure, 'unit')}; V marks a unit that you have checked."
-                if n_unsure
-                else ""
-            )
-            editor.say(f"{said} Nothing left to check. {unsure}".strip(), "good")
+            text = f"{said} Nothing left to check."
+            if n_unsure:
+                units = counted(n_unsure, "unit")
+                text += f" An end stays unsure in {units}; V marks a unit that you have checked."
+            editor.say(text.strip(), "good")
             editor.redraw()
             return
         suspect = pending[0]
@@ -140,15 +139,13 @@ class Checking:
         first_s, last_s = (sample / recording.sampling_rate for sample in stretch_of(suspect))
         if suspect.kind == "piece":
             first_s = last_s = suspect.sample / recording.sampling_rate
-        is_whole = suspect.kind == "unit"
-        editor.session.window = (
-            (0, recording.duration_s) if is_whole else (first_s - _MARGIN_S, last_s + _MARGIN_S)
-        )
+        if suspect.kind == "unit":
+            editor.session.window = 0, recording.duration_s
+        else:
+            editor.session.window = first_s - _MARGIN_S, last_s + _MARGIN_S
         keys = f"Y {proposed_action(suspect)}, N skips."
         if suspect.fix is None:
             keys = "No sure fix: click to edit, or N to go on."
-        editor.say(
-            f"{said} Unit {suspect.unit_id}: {suspect.reason[0].lower()}{suspect.reason[1:]}. {keys}".strip(),
-            "warning",
-        )
+        reason = suspect.reason[0].lower() + suspect.reason[1:]
+        editor.say(f"{said} Unit {suspect.unit_id}: {reason}. {keys}".strip(), "warning")
         editor.redraw()

@@ -49,7 +49,7 @@ class Editor(StepWidget):
         self.display, self.background = UnitDisplay(), Background(self, self.on_judged)
         self._order: list[int] = []
         self.table = Table(COLUMNS, visible_rows=5)
-        self.table.picked.connect(lambda unit_id: setattr(self.session, "unit_id", unit_id))
+        self.table.picked.connect(self.session.select_unit)
         self.table.horizontalHeader().sortIndicatorChanged.connect(lambda: self._order.clear())
         self.table.double_clicked.connect(self.show_unit)
         self.tools, self.pages = Tabs(_TOOLS), Tabs(_PAGES)
@@ -98,7 +98,7 @@ class Editor(StepWidget):
         """From where the unit starts to fire, since a recording starts at rest."""
         start_s, stop_s = super().first_window()
         unit = self.session.unit
-        first_s = (
-            unit.discharges[0] / self.recording.sampling_rate - 0.5 if unit and unit.n_discharges else 0.0
-        )
+        if unit is None or not unit.n_discharges:
+            return start_s, stop_s
+        first_s = unit.discharges[0] / self.recording.sampling_rate - 0.5
         return start_s + first_s, stop_s + first_s

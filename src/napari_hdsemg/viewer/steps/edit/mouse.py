@@ -1,7 +1,5 @@
 """What the mouse does in the editor."""
 
-from typing import Literal
-
 import numpy as np
 
 from napari_hdsemg.editing import edits
@@ -9,6 +7,7 @@ from napari_hdsemg.editing.apply import Edit
 from napari_hdsemg.editing.discharges import TALLEST_SHOWN, heights_at
 from napari_hdsemg.editing.picking import Spot, grabbed, pointed_at, snapped
 from napari_hdsemg.viewer.canvas.marks import Pointer
+from napari_hdsemg.viewer.canvas.source import Drag, MouseTool
 from napari_hdsemg.viewer.panels.potentials import trace_named
 from napari_hdsemg.viewer.steps.edit.actions import Actions
 from napari_hdsemg.viewer.steps.edit.editor import ADD, DELETE, DELETE_RATES, POINT, Editor
@@ -23,7 +22,7 @@ _BOXED_PANELS = {POINT: (), ADD: ("pulses",), DELETE: ("pulses", "rate"), DELETE
 _CLOSE_LOOK_S = 4.0
 
 
-class MouseTools:
+class EditingMouse(MouseTool):
     def __init__(self, editor: Editor, actions: Actions) -> None:
         self._editor, self._actions = editor, actions
 
@@ -42,15 +41,10 @@ class MouseTools:
             sample = self._sample(pointer)
         if sample is None:
             return None
-        return (edits.DeleteDischarges if sample in unit.discharges else edits.AddDischarges)(
-            unit.id, [sample]
-        )
+        edit = edits.DeleteDischarges if sample in unit.discharges else edits.AddDischarges
+        return edit(unit.id, [sample])
 
-    def _row_unit_id(self, pointer: Pointer) -> int:
-        units = self._editor.recording.units
-        return units[min(max(round(pointer.y), 0), len(units) - 1)].id
-
-    def click(self, pointer: Pointer) -> None:
+    def on_click(self, pointer: Pointer) -> None:
         editor = self._editor
         if pointer.button != "left":
             if pointer.panel == "pulses":
@@ -66,11 +60,13 @@ class MouseTools:
         elif pointer.panel in ("sil", "rate"):
             editor.centre_on(pointer.x, _CLOSE_LOOK_S)
         elif pointer.panel == "raster":
-            editor.session.unit_id = self._row_unit_id(pointer)
+            editor.session.unit_id = pointer.nearest_row(editor.recording.units).id
 
-    def hover(self, pointer: Pointer) -> str:
+    def on_hover(self, pointer: Pointer) -> str:
+        if self._editor.session.unit is None:
+            return ""
         if pointer.panel == "raster":
-            return f"Unit {self._row_unit_id(pointer)}, {pointer.x:.2f} s"
+            return f"Unit {pointer.nearest_row(self._editor.recording.units).id}, {pointer.x:.2f} s"
         if pointer.panel == "pulses" and (edit := self._toggling(pointer)):
             verb = "add" if isinstance(edit, edits.AddDischarges) else "delete"
             time_s = edit.samples[0] / self._editor.recording.sampling_rate
@@ -82,7 +78,7 @@ class MouseTools:
             return trace_named(self._editor.recording, self._editor.unit.id, pointer)
         return "" if pointer.panel in ("potential", "own", "rival") else f"{pointer.x:.3f} s"
 
-    def start_drag(self, pointer: Pointer) -> Literal["pan", "box", "free"]:
+    def start_drag(self, pointer: Pointer) -> Drag:
         editor = self._editor
         if pointer.panel in _BOXED_PANELS[editor.tools.current]:
             return "box"
@@ -91,7 +87,7 @@ class MouseTools:
             return "free"
         return "free" if pointer.panel == "overview" else "pan"
 
-    def drag(self, start: Pointer, now: Pointer, done: bool) -> None:
+    def on_drag(self, start: Pointer, now: Pointer, done: bool) -> None:
         editor = self._editor
         if start.panel == "overview":
             editor.centre_on(now.x)
@@ -99,6 +95,13 @@ class MouseTools:
             self._move(editor.display.dragged[0], now, done)
         elif done and start.panel in _BOXED_PANELS[editor.tools.current]:
             self._actions.by_hand(self._boxing(start, now), "There was nothing to change in that box.")
+
+    def on_drag_cancelled(self) -> None:
+        self._editor.display.dragged = None
+        self._editor.redraw()
+
+    def has_crosshair(self) -> bool:
+        return self._editor.tools.current != POINT
 
     def _move(self, sample: int, now: Pointer, done: bool) -> None:
         editor, unit = self._editor, self._editor.unit

@@ -32,8 +32,8 @@ from napari_hdsemg.viewer.canvas.marks import (
     Panel,
     Rule,
     Scene,
-    Signal,
     Text,
+    Trace,
     View,
 )
 from napari_hdsemg.viewer.panels.potentials import traces_panel
@@ -154,26 +154,14 @@ def _pulse_panel(recording: Recording, unit: MotorUnit, view: View, display: Uni
         tallest = 1.0
     else:
         values = np.clip(np.nan_to_num(unit.pulse_train[start:stop]), _LOWEST_PULSE / 2, TALLEST_SHOWN)
-        train = Signal(values, rate, start / rate, color="muted", layer="Pulse train")
+        train = Trace(values, rate, start / rate, color="muted", layer="Pulse train")
         tallest = max(1.0, float(values.max(initial=0)))
     color = "muted" if unit.flagged else VERDICT_COLORS[display.verdict] if display.verdict else "discharge"
     size = 9 if len(times) < 150 else 6
     marks = [train, Dots(times, heights, size=size, color=color, layer="Discharges", label="Discharge")]
-    doubted = [
-        each.sample
-        for each in display.suspects
-        if each.kind not in ("unit", "gap") and start <= each.sample < stop
-    ]
-    marks.append(
-        Dots(
-            *_tips(unit, doubted, rate),
-            size=size + 7,
-            symbol="ring",
-            color="warning",
-            opacity=0.8,
-            label="Suspect",
-        )
-    )
+    places = (each.sample for each in display.suspects if each.kind not in ("unit", "gap"))
+    doubted = _tips(unit, [sample for sample in places if start <= sample < stop], rate)
+    marks.append(Dots(*doubted, size + 7, "ring", color="warning", opacity=0.8, label="Suspect"))
     if display.dragged is not None:
         leaving, coming = display.dragged
         marks += _change_marks(unit, rate, [] if leaving == coming else [leaving], [coming])
@@ -198,16 +186,12 @@ def _proposal_marks(unit: MotorUnit, rate: float, suspect: Suspect, view: View, 
     first, last = stretch_of(suspect)
     marks = _change_marks(unit, rate, suspect.leaving, suspect.coming)
     if suspect.kind != "unit":
-        marks.insert(
-            0,
-            Boxes(first / rate - half_s, last / rate + half_s, top=top + 0.05, color="warning", opacity=0.16),
-        )
+        edges = first / rate - half_s, last / rate + half_s
+        marks.insert(0, Boxes(*edges, top=top + 0.05, color="warning", opacity=0.16))
     words = f"{suspect.reason}: Y {proposed_action(suspect)}" if suspect.fix else suspect.reason
     share = (time_s - view.start_s) / (view.stop_s - view.start_s)
-    return [
-        *marks,
-        Text(time_s, top + 0.11, words, "left" if share < 0.25 else "right" if share > 0.75 else "center"),
-    ]
+    text = Text(time_s, top + 0.11, words, "left" if share < 0.25 else "right" if share > 0.75 else "center")
+    return [*marks, text]
 
 
 def proposed_action(suspect: Suspect) -> str:
@@ -243,11 +227,10 @@ def _overview_panel(
 
 
 def _potential_panel(recording: Recording, unit: MotorUnit, potential: Floats | None) -> Panel:
-    blank = Axis(ticks={})
     if potential is None or not np.isfinite(potential).any() or not np.nanmax(np.abs(potential)):
         waiting = "Averaging…" if potential is None else "Nothing to average"
         message = "Needs the EMG" if lacking_emg(recording, unit) else waiting
-        return Panel("potential", (), blank, blank, "Action potential", message=message)
+        return Panel.notice(message, "potential", "Action potential")
     n_samples = potential.shape[2]
     # The half of the window that has the most energy, since programs align their discharges differently.
     energy = np.convolve(np.nansum(potential**2, axis=(0, 1)), np.hanning(n_samples // 2), "valid")

@@ -11,9 +11,8 @@ _RIVAL_COLOR = "#4fc3b0"
 
 def waveform_panels(unit_id: int, waveforms: Waveforms | str, is_discharge: bool) -> list[Panel]:
     """A text says why there are no waveforms."""
-    blank = Axis(ticks={})
     if isinstance(waveforms, str):
-        return [Panel("own", (), blank, blank, "Waveform", message=waveforms)]
+        return [Panel.notice(waveforms, "own", "Waveform")]
     seen, own, theirs, rival = waveforms.seen, waveforms.own, waveforms.theirs, waveforms.rival
     shown = np.array([seen, own] if theirs is None else [seen, own, theirs])
     # Each trace gets the room that it needs, at one scale.

@@ -1,9 +1,10 @@
 """The editor: a table of units, the tools, and the history."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
+from magicgui.widgets import PushButton
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
@@ -12,7 +13,7 @@ from napari_hdsemg.editing.apply import lacking_emg
 from napari_hdsemg.editing.units import lacking_pulse_trains
 from napari_hdsemg.model.unit import MotorUnit
 from napari_hdsemg.model.wording import counted
-from napari_hdsemg.viewer.canvas.marks import Panel, Pointer, Scene, View
+from napari_hdsemg.viewer.canvas.marks import Panel, Scene, View
 from napari_hdsemg.viewer.controls.columns import UNIT_COLUMNS, unit_cells
 from napari_hdsemg.viewer.controls.parts import Note, column, plain_tooltip, row, shrinkable, tint
 from napari_hdsemg.viewer.steps.edit.actions import Actions
@@ -28,11 +29,13 @@ from napari_hdsemg.viewer.steps.edit.editor import (
     Editor,
 )
 from napari_hdsemg.viewer.steps.edit.keys import editor_keys, keys_page
-from napari_hdsemg.viewer.steps.edit.mouse import HINTS, MouseTools
+from napari_hdsemg.viewer.steps.edit.mouse import HINTS, EditingMouse
 from napari_hdsemg.viewer.steps.edit.scene import UnitDisplay, all_units_scene, unit_scene
+from napari_hdsemg.viewer.steps.edit.tooltips import TOOLTIPS
 from napari_hdsemg.viewer.workspace.saving import save
 
 _TRUSTED_ACCURACY = 0.9
+_NEEDING_EMG = ("Update filter [Space]", "Extend [E]", "Lock [S]", "Split", "Update all filters")
 
 
 class EditWidget(Editor):
@@ -40,16 +43,12 @@ class EditWidget(Editor):
         super().build()
         self.actions = Actions(self)
         self.checking = Checking(self, self.actions)
-        self._mouse = MouseTools(self, self.actions)
+        self.tool = EditingMouse(self, self.actions)
         self._rows: dict[object, list[Any]] = {}
         self._tried_trains: set[int] = set()
-        self._needing_emg: list[Any] = []
+        self._buttons: dict[str, PushButton] = {}
         self._limits, self.guide = Note(), Note()
-        self._compute = self._button(
-            "Compute pulse trains",
-            "Compute a pulse train from the EMG for each unit that has none",
-            self.actions.compute_pulse_trains,
-        )
+        self._compute = self._button("Compute pulse trains", self.actions.compute_pulse_trains)
         self.pages.chosen.connect(self._show_page)
         self._keys = editor_keys(self, self.actions, self.checking)
         self._pages = {
@@ -62,128 +61,51 @@ class EditWidget(Editor):
         self.add(
             self.guide, self._limits, self._compute, self.pages, *self._pages.values(), self.form, self.table
         )
-        self._undo = self._button("Undo", "Take back the latest edit (Ctrl+Z)", self.actions.undo)
-        self._redo = self._button(
-            "Redo", "Bring back the edit that was undone (Ctrl+Y or Ctrl+Shift+Z)", self.actions.redo
-        )
-        save_button = self.button(
-            "Save", "Write the units and their history to a file (Ctrl+S)", self.save, primary=True
-        )
-        self.add_actions(self._undo, self._redo, save_button)
+        undo, redo = self._button("Undo", self.actions.undo), self._button("Redo", self.actions.redo)
+        self.add_actions(undo, redo, self.button("Save", TOOLTIPS["Save"], self.save, primary=True))
         self._show_page()
 
-    def _button(self, text: str, tooltip: str, action: Callable[[], Any], *, needs_emg: bool = False) -> Any:
-        button = self.button(text, tooltip, action)
-        if needs_emg:
-            self._needing_emg.append(button)
-        return button
+    def _button(self, text: str, action: Callable[[], Any]) -> PushButton:
+        self._buttons[text] = self.button(text, TOOLTIPS[text], action)
+        return self._buttons[text]
+
+    def _rows_of(self, actions: Mapping[str, Callable[[], Any]], per_row: int) -> list[QWidget]:
+        buttons = [self._button(*each) for each in actions.items()]
+        return [row(*buttons[first : first + per_row]) for first in range(0, len(buttons), per_row)]
 
     def _unit_page(self) -> QWidget:
-        act, button, filtering = self.actions, self._button, partial(self._button, needs_emg=True)
-        self.lock = filtering(
-            "Lock [S]", "Lock spikes: the next update keeps every present discharge", lambda: None
-        ).native
+        actions = {
+            "Update filter [Space]": self.actions.update_filter,
+            "Extend [E]": self.actions.extend_filter,
+            "Lock [S]": lambda: None,
+            "Next suspect [N]": self.checking.next,
+            "Accept [Y]": self.checking.accept,
+            "Auto-clean [C]": self.actions.auto_clean,
+            "Outliers [R]": self.actions.remove_outliers,
+            "Flag [F]": self.checking.flag,
+            "Reviewed, next [V]": self.checking.review,
+            "Merge": self.actions.merge,
+            "Split": self.actions.split,
+            "Reset": self.actions.reset,
+        }
+        page = column(self.tools, *self._rows_of(actions, 3))
+        self.lock = self._buttons["Lock [S]"].native
         self.lock.setCheckable(True)
-        self._accept = button(
-            "Accept [Y]", "Apply the proposed fix, and go to the next suspect", self.checking.accept
-        )
-        self._clean = button(
-            "Auto-clean [C]",
-            "Add this unit's missed discharges and delete its false ones, automatically",
-            act.auto_clean,
-        )
-        self._flag = button(
-            "Flag [F]", "Mark the selected units for removal, or take the mark off", self.checking.flag
-        )
-        return column(
-            self.tools,
-            row(
-                filtering(
-                    "Update filter [Space]",
-                    "Learn the unit's filter from the discharges on show, and detect them again",
-                    act.update_filter,
-                ),
-                filtering(
-                    "Extend [E]",
-                    "Update the filter window by window, from here to both ends of the recording",
-                    act.extend_filter,
-                ),
-                self.lock,
-            ),
-            row(
-                button(
-                    "Next suspect [N]",
-                    "Go to the error that matters most, of all units, and show its fix",
-                    self.checking.next,
-                ),
-                self._accept,
-                self._clean,
-            ),
-            row(
-                button(
-                    "Outliers [R]",
-                    "Delete the discharges that cause rates more than 3 SD above the mean",
-                    act.remove_outliers,
-                ),
-                self._flag,
-                button(
-                    "Reviewed, next [V]",
-                    "Mark this unit as reviewed, and go to the next. An unsure end is shown first",
-                    self.checking.review,
-                ),
-            ),
-            row(
-                button("Merge", "Join the two units that are selected in the table", act.merge),
-                filtering(
-                    "Split", "Separate two units that were mixed into one, by their waveforms", act.split
-                ),
-                button("Reset", "Take back every edit of this unit", act.reset),
-            ),
-        )
+        return page
 
     def _all_units_page(self) -> QWidget:
-        act, button = self.actions, self._button
-        self._between_grids = button(
-            "… between grids",
-            "Look for duplicates across all grids. You confirm before any unit is removed",
-            partial(act.remove_duplicates, True),
-        )
-        rows = (
-            (
-                button(
-                    "Auto-clean all", "Mend every unit that is not flagged or reviewed", act.auto_clean_all
-                ),
-                button(
-                    "Update all filters",
-                    "Learn each unit's filter again on the whole recording",
-                    act.update_all_filters,
-                    needs_emg=True,
-                ),
-            ),
-            (
-                button(
-                    "Remove all outliers",
-                    "Remove outliers from each unit, until the SD of its rates is 30 % of their mean or less",
-                    act.remove_all_outliers,
-                ),
-                button(
-                    "Remove flagged",
-                    "Remove the flagged units, and those with fewer than 3 discharges",
-                    act.remove_flagged,
-                ),
-            ),
-            (
-                button(
-                    "Duplicates within grids",
-                    "Look for duplicates in each grid. You confirm before any unit is removed",
-                    partial(act.remove_duplicates, False),
-                ),
-                self._between_grids,
-            ),
-        )
-        for each in (each for pair in rows for each in pair):
-            shrinkable(each)
-        return column(*(row(*pair) for pair in rows))
+        actions: dict[str, Callable[[], Any]] = {
+            "Auto-clean all": self.actions.auto_clean_all,
+            "Update all filters": self.actions.update_all_filters,
+            "Remove all outliers": self.actions.remove_all_outliers,
+            "Remove flagged": self.actions.remove_flagged,
+            "Duplicates within grids": partial(self.actions.remove_duplicates, False),
+            "… between grids": partial(self.actions.remove_duplicates, True),
+        }
+        page = column(*self._rows_of(actions, 2))
+        for text in actions:
+            shrinkable(self._buttons[text])
+        return page
 
     def _history_page(self) -> QWidget:
         self.history = QListWidget(toolTip="Click an edit to undo or redo up to it", wordWrap=True)
@@ -246,8 +168,9 @@ class EditWidget(Editor):
     def refresh(self) -> None:
         recording = self.recording
         self._tabulate()
-        self._undo.enabled, self._redo.enabled = bool(recording.history.done), bool(recording.history.undone)
-        self._between_grids.enabled = len(recording.grids) > 1
+        self._buttons["Undo"].enabled = bool(recording.history.done)
+        self._buttons["Redo"].enabled = bool(recording.history.undone)
+        self._buttons["… between grids"].enabled = len(recording.grids) > 1
         self._follow_unit()
         self._list_history()
         lacking = {unit.id for unit in lacking_pulse_trains(recording)}
@@ -266,13 +189,13 @@ class EditWidget(Editor):
         if (unit := self.session.unit) is None:
             return
         self.table.select(unit.id)
-        self._flag.text = "Unflag [F]" if unit.flagged else "Flag [F]"
+        self._buttons["Flag [F]"].text = "Unflag [F]" if unit.flagged else "Flag [F]"
         no_emg, no_train = lacking_emg(self.recording, unit), unit.pulse_train is None
-        for button in self._needing_emg:
-            button.enabled = not no_emg
+        for text in _NEEDING_EMG:
+            self._buttons[text].enabled = not no_emg
         self.form.rows["method"].setEnabled(not no_emg)
         self.form.rows["peel_off"].setEnabled(not no_emg)
-        self._clean.enabled = not (no_emg and no_train)
+        self._buttons["Auto-clean [C]"].enabled = not (no_emg and no_train)
         self.tools.buttons[ADD].setEnabled(not no_train)
         if no_train and self.tools.current == ADD:
             self.tools.current = POINT
@@ -321,32 +244,13 @@ class EditWidget(Editor):
         display.suspects = [each for each in self.background.pending or () if each.unit_id == unit.id]
         display.note_seen(unit, *view.samples(self.recording.sampling_rate, self.recording.n_samples))
         display.potential = self.background.potential(unit)
-        display.waveforms = (
-            None
-            if display.compared is None
-            else self.background.waveforms(unit, display.compared, display.proposed_rival)
+        display.waveforms = None
+        if display.compared is not None:
+            display.waveforms = self.background.waveforms(unit, display.compared, display.proposed_rival)
+        self._buttons["Accept [Y]"].enabled = (
+            display.proposed is not None and display.proposed.fix is not None
         )
-        self._accept.enabled = display.proposed is not None and display.proposed.fix is not None
         return unit_scene(self.recording, unit, view, display, HINTS[self.tools.current])
 
     def shortcuts(self) -> dict[str, Callable[[], Any]]:
         return {keys: key.action for key in self._keys for keys in key.keys} | {"Ctrl+S": self.save}
-
-    def cursor(self) -> Literal["arrow", "cross"]:
-        return "arrow" if self.tools.current == POINT else "cross"
-
-    def on_click(self, pointer: Pointer) -> None:
-        self._mouse.click(pointer)
-
-    def on_hover(self, pointer: Pointer) -> str:
-        return self._mouse.hover(pointer) if self.session.unit else ""
-
-    def start_drag(self, pointer: Pointer) -> Literal["pan", "box", "free"]:
-        return self._mouse.start_drag(pointer)
-
-    def on_drag(self, start: Pointer, now: Pointer, done: bool) -> None:
-        self._mouse.drag(start, now, done)
-
-    def on_drag_cancelled(self) -> None:
-        self.display.dragged = None
-        self.redraw()

@@ -9,9 +9,8 @@ from napari_hdsemg.viewer.canvas.marks import Scene, View
 from napari_hdsemg.viewer.controls import dialogs
 from napari_hdsemg.viewer.controls.parts import Note, heading
 from napari_hdsemg.viewer.data_layers import add_layers
-from napari_hdsemg.viewer.panels.units import raster_scene
+from napari_hdsemg.viewer.panels.units import no_units_scene, raster_scene
 from napari_hdsemg.viewer.steps.base import StepWidget
-from napari_hdsemg.viewer.steps.decompose.scene import waiting_scene
 from napari_hdsemg.viewer.workspace.saving import export, save_as
 
 # So that a suggested name is never that of the source, or of another export.
@@ -58,7 +57,7 @@ class ExportWidget(StepWidget):
 
     def scene(self, view: View) -> Scene:
         if not self.recording.units:
-            return waiting_scene(self.recording, "There are no units yet. The signals can still be written.")
+            return no_units_scene(self.recording, "There are no units yet. The signals can still be written.")
         return raster_scene(self.recording, view)
 
     def _add_layers(self) -> None:

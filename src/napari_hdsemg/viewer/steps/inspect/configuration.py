@@ -1,10 +1,9 @@
 """The form that says what a recording's channels are. Nothing changes until it is applied."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, get_args
 
-from magicgui.widgets import FloatSpinBox, LineEdit
+from magicgui.widgets import LineEdit
 from qtpy.QtWidgets import QWidget
 
 from napari_hdsemg.io.formats.grid_table import read_grid
@@ -14,13 +13,13 @@ from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.preprocessing.channels.inspection import configure_recording, turn_grid
 from napari_hdsemg.preprocessing.kinds import of_kind
 from napari_hdsemg.viewer.controls import dialogs
-from napari_hdsemg.viewer.controls.forms import ignore_idle_wheel
-from napari_hdsemg.viewer.controls.parts import labelled, row, shrinkable, stack
+from napari_hdsemg.viewer.controls.fields import Choice, number_box, set_quietly
+from napari_hdsemg.viewer.controls.parts import labelled, row, stack
 from napari_hdsemg.viewer.panels.channels import full_name
 from napari_hdsemg.viewer.steps.base import StepWidget
-from napari_hdsemg.viewer.steps.preparing import Choice
 
 _NO_MAP, _FROM_TABLE = "No map", "Custom, from a table…"
+_RANGE = {"min": 0, "max": 1e6, "step": 1}
 _ORIENTATIONS = {
     "as listed": (0, False),
     **{f"turned {degrees}°": (degrees, False) for degrees in (90, 180, 270)},
@@ -49,26 +48,24 @@ class Configuration(QWidget):
         self._owner = owner
         self._followed: tuple[Any, ...] = ()
         self._drafts: list[tuple[Grid, tuple[int, bool]]] = []
-        guarded = owner.guarded
         self.grid = Choice("The grid that the fields below describe", self._show_grid)
         self.model = Choice(
-            "The electrode model, which gives the map and the spacing", guarded(self._set_model)
+            "The electrode model, which gives the map and the spacing", owner.guarded(self._set_model)
         )
-        self.orientation = Choice(
-            "How the grid lies on the skin. It is mirrored first, and then turned clockwise", self._set_fields
-        )
-        self.orientation.offer(_ORIENTATIONS)
-        self.kind = Choice("Sets the band-pass and the checks for bad channels", self._set_fields)
-        self.kind.offer({kind: kind for kind in get_args(GridKind)})
+        tooltip = "How the grid lies on the skin. It is mirrored first, and then turned clockwise"
+        self.orientation = Choice(tooltip, self._set_fields, _ORIENTATIONS)
+        kinds = {kind: kind for kind in get_args(GridKind)}
+        self.kind = Choice("Sets the band-pass and the checks for bad channels", self._set_fields, kinds)
         self.muscle = LineEdit(tooltip="The muscle under this grid")
         self.muscle.changed.connect(self._set_fields)
         self.first = Choice("The grid's first channel", self._set_channels)
         self.last = Choice("The grid's last channel. A map fixes the number of channels", self._set_channels)
-        self.spacing = self._number("The distance between electrodes (mm)", self._set_fields)
+        self.spacing = number_box("The distance between electrodes (mm)", self._set_fields, 2, **_RANGE)
         self.force = Choice("The auxiliary channel with the force or performed path", lambda: None)
         self.target = Choice("The auxiliary channel with the requested path", lambda: None)
-        self.mvc = self._number("The maximal voluntary contraction, in the unit of the force", lambda: None)
-        self.mvc.native.setDecimals(4)
+        self.mvc = number_box(
+            "The maximal voluntary contraction, in the unit of the force", lambda: None, 4, **_RANGE
+        )
         for box in (self.spacing, self.mvc):
             box.native.setSpecialValueText("unknown")
         self._remove = owner.button("Remove", "Leave this grid's channels unused", self._remove_grid)
@@ -91,17 +88,7 @@ class Configuration(QWidget):
             "Target": self.target,
             "MVC": self.mvc,
         }
-        for box in (self.grid, self.first, self.last):
-            shrinkable(box)
         stack(self, self.grid, buttons, *(labelled(*field) for field in fields.items()))
-
-    def _number(self, tooltip: str, on_changed: Callable[[], None]) -> FloatSpinBox:
-        box = FloatSpinBox(min=0, max=1_000_000, step=1, tooltip=tooltip)
-        box.native.setKeyboardTracking(False)
-        ignore_idle_wheel(box.native)
-        shrinkable(box)
-        box.changed.connect(lambda: on_changed())
-        return box
 
     def follow(self, recording: Recording) -> None:
         """Start again from the recording's configuration, if that has changed."""
@@ -138,9 +125,8 @@ class Configuration(QWidget):
         self.kind.choose(grid.kind)
         self._show_channel(self.first, min(grid.channels, default=0))
         self._show_channel(self.last, max(grid.channels, default=0))
-        for box, value in ((self.muscle, grid.muscle), (self.spacing, grid.spacing_mm or 0)):
-            with box.changed.blocked():
-                box.value = value
+        set_quietly(self.muscle, grid.muscle)
+        set_quietly(self.spacing, grid.spacing_mm or 0)
         self.last.enabled, self.orientation.enabled = grid.layout is None, grid.layout is not None
 
     def _show_channel(self, box: Choice, channel: int) -> None:

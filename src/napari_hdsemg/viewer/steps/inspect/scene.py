@@ -19,12 +19,19 @@ from napari_hdsemg.viewer.canvas.marks import (
     Panel,
     ScaleBar,
     Scene,
-    Signal,
     Text,
+    Trace,
     View,
 )
 from napari_hdsemg.viewer.panels.channels import full_name, short_names
-from napari_hdsemg.viewer.panels.grid import MAPS, electrode_positions, from_one, grid_panel, pitch
+from napari_hdsemg.viewer.panels.grid import (
+    MAPS,
+    column_channels,
+    electrode_positions,
+    from_one,
+    grid_panel,
+    pitch,
+)
 from napari_hdsemg.viewer.panels.signals import force_panel, trace_panel
 
 _GRIDS_IN_A_ROW = 3
@@ -62,22 +69,16 @@ class Inspected:
         return sound[np.isfinite(sound)]
 
     def color(self, channel: int) -> str:
-        return (
-            "bad"
-            if channel in self.recording.rejected
-            else "warning"
-            if channel in self.proposed
-            else "foreground"
-        )
+        if channel in self.recording.rejected:
+            return "bad"
+        return "warning" if channel in self.proposed else "foreground"
 
     def grid_title(self, index: int) -> str:
         return f"Grid {index}: {self.recording.grids[index].label}"
 
     def title(self) -> str:
-        label = (
-            self.recording.grids[self.grid_indices[0]].label if len(self.grid_indices) == 1 else "All grids"
-        )
-        return f"{label}, {self.derivation}"
+        first, *others = self.grid_indices
+        return f"{'All grids' if others else self.recording.grids[first].label}, {self.derivation}"
 
     def describe(self, channel: int) -> str:
         if channel in self.recording.rejected:
@@ -102,10 +103,8 @@ def _electrode_marks(
 ) -> list[Mark]:
     places, half, marks = electrode_positions(grid), 0.45 * pitch(grid), list[Mark]()
     rejected = [channel for channel in places if channel in shown.recording.rejected]
-    for channels, color in (
-        ([each for each in places if each in shown.proposed], "#ff9d2e"),
-        (rejected, "#ff3b4a"),
-    ):
+    proposed = [channel for channel in places if channel in shown.proposed]
+    for channels, color in ((proposed, "#ff9d2e"), (rejected, "#ff3b4a")):
         x, y = np.reshape([places[channel] for channel in channels], (-1, 2)).T
         marks.append(Boxes(x - half, x + half, y - half, y + half, outline=True, color=color))
     marks.append(Dots(x, y, 11 if numbered else 7, "x", color="#ff3b4a"))
@@ -130,9 +129,8 @@ def maps_scene(shown: Inspected, titles: Sequence[str], view: View) -> Scene:
         return min((view.width_px / per_row - 125) / n_columns, down / n_rows)
 
     per_row = max(range(min(2, n_panels), n_panels + 1), key=cell_px)
-    numbered = cell_px(per_row) >= 4 + 7 * max(
-        map(len, short_names(shown.recording, range(shown.recording.n_channels), longest=3))
-    )
+    names = short_names(shown.recording, range(shown.recording.n_channels), longest=3)
+    numbered = cell_px(per_row) >= 4 + 7 * max(map(len, names))
     for title in titles:
         values, sound = shown.values(title), shown.sound_values(title)
         low, high = (float(sound.min()), float(sound.max())) if len(sound) else (0.0, 1.0)
@@ -141,18 +139,17 @@ def maps_scene(shown: Inspected, titles: Sequence[str], view: View) -> Scene:
         high = high if high > low else low + 1
         for index in shown.grid_indices:
             heading = title if len(shown.grid_indices) == 1 else shown.grid_title(index)
-            panels.append(
-                grid_panel(
-                    grids[index],
-                    values,
-                    colorbar=MAPS[title][1],
-                    limits=(low, high),
-                    name=f"{title}:{index}",
-                    title=heading,
-                    layer=title if len(shown.grid_indices) == 1 else f"{title}, grid {index}",
-                    marks=_electrode_marks(shown, grids[index], values, (low + high) / 2, numbered),
-                )
+            panel = grid_panel(
+                grids[index],
+                values,
+                colorbar=MAPS[title][1],
+                limits=(low, high),
+                name=f"{title}:{index}",
+                title=heading,
+                layer=title if len(shown.grid_indices) == 1 else f"{title}, grid {index}",
+                marks=_electrode_marks(shown, grids[index], values, (low + high) / 2, numbered),
             )
+            panels.append(panel)
     title = shown.title() if len(shown.grid_indices) == 1 else f"{shown.title()}: {titles[0]}"
     hint = "Click an electrode: reject or restore · Red cross: rejected · Orange frame: proposed"
     return Scene(_in_rows(panels, per_row), title=title, hint=hint)
@@ -196,17 +193,8 @@ def layout_scene(shown: Inspected, view: View, band_passed: bool, gain: float) -
             colors = [shown.color(grid.channels[position]) for position in places[rows, column]]
             per_cell = max(traces.shape[1], 1) / _TRACE_SHARE
             left = column - _TRACE_SHARE / 2
-            marks.append(
-                Signal(
-                    traces[places[rows, column]],
-                    per_cell,
-                    left,
-                    rows,
-                    -1 / spacing_uv,
-                    color=colors,
-                    layer="EMG",
-                )
-            )
+            values = traces[places[rows, column]]
+            marks.append(Trace(values, per_cell, left, rows, -1 / spacing_uv, color=colors, layer="EMG"))
         if len(shown.grid_indices) == 1:
             rows, columns = np.nonzero(places != NO_ELECTRODE)
             names = short_names(shown.recording, [grid.channels[each] for each in places[rows, columns]])
@@ -220,13 +208,6 @@ def layout_scene(shown: Inspected, view: View, band_passed: bool, gain: float) -
     return Scene(rows_of_panels, title=shown.title(), hint=f"{_TRACE_HINT} · Every cell spans the time below")
 
 
-def column_channels(grid: Grid, column: int | None) -> list[int]:
-    """The rows of the EMG down one column, or down each column in turn."""
-    channels = grid.channel_map().T
-    chosen = channels.ravel() if column is None else channels[min(column, len(channels) - 1)]
-    return [int(channel) for channel in chosen if channel != NO_ELECTRODE]
-
-
 def columns_scene(shown: Inspected, column: int | None, view: View, band_passed: bool, gain: float) -> Scene:
     """Stacked traces. Panels are named ``column:grid``, and row i is item i of ``column_channels``."""
     panels, rate = [], shown.recording.sampling_rate
@@ -235,16 +216,8 @@ def columns_scene(shown: Inspected, column: int | None, view: View, band_passed:
         (traces, start_s), channels = _derived(shown, grid, view, band_passed), column_channels(grid, column)
         values = traces[[grid.channels.index(channel) for channel in channels]]
         spacing_uv, colors = _spacing_uv(shown, gain), list(map(shown.color, channels))
-        panel = trace_panel(
-            values,
-            rate,
-            start_s,
-            short_names(shown.recording, channels),
-            view,
-            spacing_uv,
-            colors,
-            f"column:{index}",
-        )
+        names = short_names(shown.recording, channels)
+        panel = trace_panel(values, rate, start_s, names, view, spacing_uv, colors, f"column:{index}")
         panels.append(replace(panel, title=shown.grid_title(index) if len(shown.grid_indices) > 1 else ""))
     title = f"{shown.title()}, {'all columns' if column is None else f'column {column + 1}'}"
     rows = [*_in_rows(panels, _GRIDS_IN_A_ROW), [_time_strip(shown.recording)]]

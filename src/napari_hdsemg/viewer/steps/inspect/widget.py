@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, get_args
 
 from magicgui.widgets import CheckBox
@@ -19,17 +20,24 @@ from napari_hdsemg.preprocessing.channels.inspection import (
 )
 from napari_hdsemg.preprocessing.channels.map_check import map_warning
 from napari_hdsemg.preprocessing.channels.measures import GridMeasures, measure_grid
-from napari_hdsemg.viewer.canvas.marks import Panel, Pointer, Scene, View
+from napari_hdsemg.viewer.canvas.marks import Pointer, Scene, View
+from napari_hdsemg.viewer.controls.fields import Choice
 from napari_hdsemg.viewer.controls.parts import Note, Tabs, column, labelled
 from napari_hdsemg.viewer.controls.table import Table
 from napari_hdsemg.viewer.panels.channels import full_name, short_names
-from napari_hdsemg.viewer.panels.grid import MAPS, channel_at, pitch
+from napari_hdsemg.viewer.panels.grid import MAPS, channel_at, column_channels, grid_choices, pitch
 from napari_hdsemg.viewer.steps.inspect import scene as inspection
 from napari_hdsemg.viewer.steps.inspect.configuration import Configuration
-from napari_hdsemg.viewer.steps.preparing import Choice, PreparingWidget
+from napari_hdsemg.viewer.steps.preparing import PreparingWidget
 
 _MAPS, _LAYOUT, _COLUMNS = "Maps", "Traces as grid", "By column"
 _CHANNELS, _CONFIGURATION = "Channels", "Configuration"
+_HEADINGS = {
+    "Channel": "Its name in the file, or else its index",
+    "Index": "Its row of the EMG, from 0, by which scripts and reports know it",
+    "Reason": "What is wrong with it",
+    "State": "Double-click to change",
+}
 
 
 @dataclass(frozen=True)
@@ -87,8 +95,8 @@ class InspectWidget(PreparingWidget):
         self.derivation = Choice(
             "Show each electrode's own signal, or the differences between neighbours in a column",
             self.refresh_now,
+            {name: name for name in get_args(Derivation)},
         )
-        self.derivation.offer({name: name for name in get_args(Derivation)})
         self.map = Choice(
             "RMS (µV), median frequency (Hz), hum over EMG (dB) or correlation (r)", self.redraw
         )
@@ -101,15 +109,7 @@ class InspectWidget(PreparingWidget):
             name: labelled(name, box)
             for name, box in (("Grid", self.grid), ("Map", self.map), ("Column", self.column))
         }
-        self.table = Table(
-            {
-                "Channel": "Its name in the file, or else its index",
-                "Index": "Its row of the EMG, from 0, by which scripts and reports know it",
-                "Reason": "What is wrong with it",
-                "State": "Double-click to change",
-            },
-            5,
-        )
+        self.table = Table(_HEADINGS, visible_rows=5)
         self.table.double_clicked.connect(self.guarded(self._toggle))
         self.summary, self.warning = Note(), Note()
         signals = labelled("Signals", self.derivation)
@@ -118,8 +118,9 @@ class InspectWidget(PreparingWidget):
         )
         self.configuration = Configuration(self)
         self.add(self.pages, self.warning, self._channel_page, self.configuration)
+        reject = partial(self.apply_step, inspect_channels, None, "Inspecting")
         self._accept = self.button(
-            "Reject proposed", "Reject every channel that is proposed", self._reject, primary=True
+            "Reject proposed", "Reject every channel that is proposed", reject, primary=True
         )
         self._configure = self.button(
             "Apply", "Use this configuration", self.configuration.apply, primary=True
@@ -140,10 +141,9 @@ class InspectWidget(PreparingWidget):
 
     def _current_findings(self) -> _Findings | None:
         found, recording = self._findings, self.recording
-        is_current = (
-            found and found.recording.emg is recording.emg and found.recording.grids == recording.grids
-        )
-        return found if is_current else None
+        if found and found.recording.emg is recording.emg and found.recording.grids == recording.grids:
+            return found
+        return None
 
     def _proposed(self) -> dict[int, str]:
         decided = restored_channels(self.recording) | set(self.recording.rejected)
@@ -159,25 +159,18 @@ class InspectWidget(PreparingWidget):
                 self._adopt,
                 title="Measuring",
             )
-        grids = {
-            f"{index}: {grid.label}": index for index, grid in enumerate(recording.grids) if grid.channels
-        }
+        grids = grid_choices(recording)
         self.grid.offer({"All, side by side": None, **grids} if len(grids) > 1 else grids)
         self.configuration.follow(recording)
         self._show_choices()
         faults, proposed = found.faults if found else {}, self._proposed()
-        listed = sorted({*recording.rejected, *faults})
-        states = [
-            "rejected" if row in recording.rejected else "proposed" if row in proposed else "kept"
-            for row in listed
-        ]
+        states = dict.fromkeys(faults, "kept") | dict.fromkeys(proposed, "proposed")
+        states |= dict.fromkeys(recording.rejected, "rejected")
+        listed, reasons = sorted(states), {**faults, **recording.rejected}
         self.table.set_rows(
-            [
-                (*short_names(recording, [row]), row, recording.rejected.get(row) or faults[row], state)
-                for row, state in zip(listed, states, strict=True)
-            ],
+            [(*short_names(recording, [row]), row, reasons[row], states[row]) for row in listed],
             keys=listed,
-            colors=[{"rejected": "bad", "proposed": "warning"}.get(state) for state in states],
+            colors=[{"rejected": "bad", "proposed": "warning"}.get(states[row]) for row in listed],
         )
         self.table.setVisible(bool(listed))
         counts = f"{len(recording.rejected)} rejected, {len(proposed)} proposed"
@@ -190,7 +183,7 @@ class InspectWidget(PreparingWidget):
         self.refresh_now()
 
     def _grid_indices(self) -> list[int]:
-        every = [index for index, grid in enumerate(self.recording.grids) if grid.channels]
+        every = list(grid_choices(self.recording).values())
         return [self.grid.value] if self.grid.value in every else every
 
     def _show_choices(self, *_: Any) -> None:
@@ -219,14 +212,7 @@ class InspectWidget(PreparingWidget):
 
     def scene(self, view: View) -> Scene:
         if (shown := self._shown()) is None:
-            return Scene(
-                [
-                    Panel(
-                        "waiting",
-                        message="Measuring the channels…" if self.running else "Nothing is measured.",
-                    )
-                ]
-            )
+            return Scene.notice("Measuring the channels…" if self.running else "Nothing is measured.")
         if self.views.current == _MAPS:
             return inspection.maps_scene(shown, self.map.value, view)
         if self.views.current == _LAYOUT:
@@ -237,10 +223,9 @@ class InspectWidget(PreparingWidget):
         kind, _, index = pointer.panel.partition(":")
         if not index or int(index) >= len(self.recording.grids):
             return None
-        grid, row = self.recording.grids[int(index)], round(pointer.y)
+        grid = self.recording.grids[int(index)]
         if kind == "column":
-            channels = inspection.column_channels(grid, self.column.value)
-            return channels[row] if 0 <= row < len(channels) else None
+            return pointer.row_in(column_channels(grid, self.column.value))
         step = pitch(grid) if kind == "layout" else 1
         return channel_at(grid, pointer.x * step, pointer.y * step)
 
@@ -260,9 +245,6 @@ class InspectWidget(PreparingWidget):
             reason = self._findings.faults.get(channel, BY_HAND) if self._findings else BY_HAND
             self.session.update(reject_channels(self.recording, [channel], reason=reason))
             self.say(f"Rejected: {full_name(self.recording, channel)}.")
-
-    def _reject(self) -> None:
-        self.apply_step(inspect_channels, None, "Inspecting")
 
     def shortcuts(self) -> Mapping[str, Callable[[], Any]]:
         def scale(factor: float) -> None:

@@ -8,7 +8,7 @@ from napari_hdsemg.preprocessing.band_pass import band_edges
 from napari_hdsemg.preprocessing.line_noise.spectra import CleaningSpectra
 from napari_hdsemg.preprocessing.signals import band_passed_emg, chosen_band, cleaned_emg, finite_emg
 from napari_hdsemg.reports.ticks import round_step
-from napari_hdsemg.viewer.canvas.marks import Axis, Line, Panel, Scene, Signal, View
+from napari_hdsemg.viewer.canvas.marks import Axis, Line, Panel, Scene, Trace, View
 from napari_hdsemg.viewer.panels.channels import full_name
 
 _DEPTH_DB = 70
@@ -31,11 +31,6 @@ def _spectrum_panel(
     )
 
 
-def _microvolts(reach: float) -> Axis:
-    tick = round_step(0.36 * reach)
-    return Axis(-reach, reach, "µV", {value: f"{value:g}" for value in (-tick, 0, tick)})
-
-
 def line_noise_scene(
     cleaned: Recording, spectra: CleaningSpectra, channel: int, view: View, title: str
 ) -> Scene:
@@ -51,24 +46,17 @@ def line_noise_scene(
     )
     before, removed = raw - (raw.mean() if raw.size else 0), raw - notched
     reach = 1.1 * float(np.abs([before, after]).max(initial=1e-3))
+
+    def trace(name: str, heading: str, values: Floats, color: str, reach: float) -> Panel:
+        tick = round_step(0.36 * reach)
+        axis = Axis(-reach, reach, "µV", {value: f"{value:g}" for value in (-tick, 0, tick)})
+        mark = Trace(values, rate, start / rate, color=color, layer=name.capitalize())
+        return Panel(name, [mark], axis, title=heading)
+
     traces = [
-        Panel(
-            name,
-            [Signal(values, rate, start / rate, color=color, layer=name.capitalize())],
-            _microvolts(size),
-            title=text,
-        )
-        for name, text, values, color, size in (
-            ("before", f"{full_name(cleaned, channel)}, before", before, "warning", reach),
-            ("after", "After the notch and the band-pass", after, "accent", reach),
-            (
-                "removed",
-                "What was removed",
-                removed,
-                "muted",
-                1.2 * float(np.abs(removed).max(initial=0.5)),
-            ),
-        )
+        trace("before", f"{full_name(cleaned, channel)}, before", before, "warning", reach),
+        trace("after", "After the notch and the band-pass", after, "accent", reach),
+        trace("removed", "What was removed", removed, "muted", 1.2 * float(np.abs(removed).max(initial=0.5))),
     ]
     spectrum_panels = [
         _spectrum_panel("spectrum", "Mean of the channels", frequencies, *means, top_hz),

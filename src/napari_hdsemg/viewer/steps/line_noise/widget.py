@@ -9,11 +9,12 @@ from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.model.step import Step
 from napari_hdsemg.preprocessing.line_noise.spectra import CleaningSpectra, cleaning_spectra
 from napari_hdsemg.preprocessing.line_noise.step import LineNoiseSettings, remove_line_noise
-from napari_hdsemg.viewer.canvas.marks import Panel, Pointer, Scene, View
+from napari_hdsemg.viewer.canvas.marks import Pointer, Scene, View
+from napari_hdsemg.viewer.controls.fields import Choice
 from napari_hdsemg.viewer.controls.parts import Note, heading, labelled
 from napari_hdsemg.viewer.panels.channels import full_name
 from napari_hdsemg.viewer.steps.line_noise.scene import line_noise_scene
-from napari_hdsemg.viewer.steps.preparing import Choice, PreparingWidget
+from napari_hdsemg.viewer.steps.preparing import PreparingWidget
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class LineNoiseWidget(PreparingWidget):
         self._preview: _Preview | None = None
         self._followed: Step | None = None
         self.form = self.settings_form(LineNoiseSettings)
-        self.form.edited.connect(self._on_edited)
+        self.form.edited.connect(self.on_edited)
         self.channel = Choice("The channel whose trace and spectrum are shown", self.redraw)
         self.outcome = Note()
         self.add(self.form, heading("Preview"), labelled("Channel", self.channel), self.outcome)
@@ -67,10 +68,6 @@ class LineNoiseWidget(PreparingWidget):
 
     def on_opened(self) -> None:
         self._preview = self._followed = None
-
-    def _on_edited(self) -> None:
-        self.say("")
-        self.refresh_now()
 
     def refresh(self) -> None:
         super().refresh()
@@ -96,14 +93,7 @@ class LineNoiseWidget(PreparingWidget):
 
     def scene(self, view: View) -> Scene:
         if (preview := self._preview) is None:
-            return Scene(
-                [
-                    Panel(
-                        "waiting",
-                        message="Looking for line noise…" if self.running else "There is no preview.",
-                    )
-                ]
-            )
+            return Scene.notice("Looking for line noise…" if self.running else "There is no preview.")
         applied = self.done_step is not None and self.done_step.settings == preview.step.settings
         title = "Applied" if applied else "Preview, not yet applied"
         return line_noise_scene(

@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from napari_hdsemg.model.arrays import Floats
-from napari_hdsemg.model.grid import NO_ELECTRODE
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.preprocessing.signals import band_passed_emg
 from napari_hdsemg.preprocessing.stretches import spread_stretches
-from napari_hdsemg.viewer.canvas.marks import Axis, Boxes, Mark, Panel, Rule, Scene, Signal, View
+from napari_hdsemg.viewer.canvas.marks import Axis, Boxes, Mark, Panel, Rule, Scene, Trace, View
 from napari_hdsemg.viewer.panels.channels import short_names
-from napari_hdsemg.viewer.panels.grid import grid_panel
+from napari_hdsemg.viewer.panels.grid import column_channels, grid_panel
 from napari_hdsemg.viewer.panels.signals import force_panel, gap_marks, trace_panel, trace_spacing_uv
 from napari_hdsemg.viewer.panels.units import NAVIGATION
 
@@ -29,13 +28,10 @@ def usual_spacing_uv(recording: Recording, grid_index: int) -> float:
 def _overview(recording: Recording, force: Panel, view: View) -> Panel:
     marks: list[Mark] = []
     for mark in force.marks:
-        if isinstance(mark, Signal):
+        if isinstance(mark, Trace):
             step = max(np.size(mark.values) // _OVERVIEW_SAMPLES, 1)
-            marks.append(
-                replace(mark, values=np.asarray(mark.values)[::step], rate=mark.rate / step, label="")
-            )
-        else:
-            marks.append(replace(mark, label=""))
+            mark = replace(mark, values=np.asarray(mark.values)[::step], rate=mark.rate / step)
+        marks.append(replace(mark, label=""))
     window = Boxes(view.start_s, view.stop_s, color="accent", opacity=0.25, outline=True)
     whole = Axis(0, recording.duration_s)
     return Panel(
@@ -73,7 +69,9 @@ def movie_frames(recording: Recording, grid_index: int, start: int, stop: int) -
     return frames
 
 
-def movie_scene(recording: Recording, grid_index: int, view: View, frames: Floats, time_s: float) -> Scene:
+def grid_movie_scene(
+    recording: Recording, grid_index: int, view: View, frames: Floats, time_s: float
+) -> Scene:
     """The grid on napari's slider, beside the traces of its middle column."""
     grid, rate = recording.grids[grid_index], recording.sampling_rate
     start_s = view.samples(rate, recording.n_samples)[0] / rate
@@ -88,8 +86,7 @@ def movie_scene(recording: Recording, grid_index: int, view: View, frames: Float
         layer="Grid",
         frames_s=(start_s, 1 / rate),
     )
-    channel_map = grid.channel_map()
-    column = [int(row) for row in channel_map[:, channel_map.shape[1] // 2] if row != NO_ELECTRODE]
+    column = column_channels(grid, grid.channel_map().shape[1] // 2)
     traces = trace_panel(frames[:, column].T, rate, start_s, short_names(recording, column), view, layer="")
     traces = replace(traces, marks=(*traces.marks, Rule(x=time_s, color="force", dashed=False)), width=1.3)
     return Scene(

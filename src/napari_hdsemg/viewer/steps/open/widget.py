@@ -1,10 +1,10 @@
 """Open a recording, and look at its signals."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
-from qtpy.QtWidgets import QComboBox
 
 from napari_hdsemg.model.arrays import Floats
 from napari_hdsemg.model.columns import summary_of
@@ -13,6 +13,7 @@ from napari_hdsemg.model.wording import counted
 from napari_hdsemg.preprocessing.force import force_doubts
 from napari_hdsemg.viewer.canvas.marks import Pointer, Scene, View
 from napari_hdsemg.viewer.controls import dialogs
+from napari_hdsemg.viewer.controls.fields import Choice
 from napari_hdsemg.viewer.controls.force_dialog import set_up_force
 from napari_hdsemg.viewer.controls.parts import (
     Folded,
@@ -25,10 +26,15 @@ from napari_hdsemg.viewer.controls.parts import (
     row,
 )
 from napari_hdsemg.viewer.panels.channels import full_name
-from napari_hdsemg.viewer.panels.grid import channel_at
+from napari_hdsemg.viewer.panels.grid import channel_at, grid_choices
 from napari_hdsemg.viewer.panels.units import raster_scene
 from napari_hdsemg.viewer.steps.base import StepWidget
-from napari_hdsemg.viewer.steps.open.scene import movie_frames, movie_scene, traces_scene, usual_spacing_uv
+from napari_hdsemg.viewer.steps.open.scene import (
+    grid_movie_scene,
+    movie_frames,
+    traces_scene,
+    usual_spacing_uv,
+)
 from napari_hdsemg.viewer.workspace.opening import attach_table, open_path, open_sample, review_signals
 
 TRACES, MOVIE = "Traces", "Grid movie"
@@ -65,15 +71,11 @@ class OpenWidget(StepWidget):
         self._movie: tuple[Any, Floats] | None = None
         self._welcome, self.facts, self.notes = Note(_WELCOME), Note(), Note()
         self._browse = self.button("Open a recording…", "Choose a file", self.browse, primary=True)
-        others = row(
-            self.button(
-                "Open a folder…",
-                "Open the folder of an Intan, Open Ephys or BIDS recording",
-                self._open_folder,
-            ),
-            self.button(
-                "Try the sample", "Open a simulated 64-channel recording", lambda: open_sample(self.workspace)
-            ),
+        folder = self.button(
+            "Open a folder…", "Open the folder of an Intan, Open Ephys or BIDS recording", self._open_folder
+        )
+        sample = self.button(
+            "Try the sample", "Open a simulated 64-channel recording", lambda: open_sample(self.workspace)
         )
         self.view_tabs = Tabs(
             {
@@ -81,7 +83,7 @@ class OpenWidget(StepWidget):
                 MOVIE: "The potentials as they travel over the grid (µV)",
             }
         )
-        self.grid_choice = QComboBox(toolTip="Which grid to show")
+        self.grid_choice = Choice("Which grid to show", self._on_grid_chosen)
         self._grid_row = labelled("Grid", self.grid_choice)
         self._size_row = row(
             self.button("Smaller", "Halve the size of the traces (−)", lambda: self._scale(2)),
@@ -103,15 +105,13 @@ class OpenWidget(StepWidget):
         self._details = column(
             heading("This recording"), self.facts, self.notes, self._signals, buttons, attach, self._viewing
         )
-        self.add(self._welcome, self._browse, others, self._details)
+        self.add(self._welcome, self._browse, row(folder, sample), self._details)
+        inspect, decompose = (partial(self.workspace.go_to, step) for step in ("inspect", "decompose"))
         self.add_actions(
-            self.button(
-                "Check the channels", "Go to Inspect, the next step", lambda: self.workspace.go_to("inspect")
-            ),
-            self.button("Go to Decompose", "The steps between are optional", self._go_on, primary=True),
+            self.button("Check the channels", "Go to Inspect, the next step", inspect),
+            self.button("Go to Decompose", "The steps between are optional", decompose, primary=True),
         )
         self.view_tabs.chosen.connect(self._on_view_chosen)
-        self.grid_choice.activated.connect(self._on_grid_chosen)
         self.follow(self.viewer.dims.events.point, self._on_slider)
 
     def needs(self) -> None:
@@ -119,7 +119,7 @@ class OpenWidget(StepWidget):
 
     def on_opened(self) -> None:
         self._spacing_uv = self._movie = None
-        self.grid_choice.clear()
+        self.grid_choice.offer({})
 
     def refresh(self) -> None:
         recording = self.session.recording
@@ -136,23 +136,17 @@ class OpenWidget(StepWidget):
         self._signals.setVisible(bool(recording.columns))
         self._roles_button.enabled = bool(recording.columns) and recording.source in recording.inputs
         self._force_button.enabled = bool(recording.auxiliary)
-        chosen = self.grid_choice.currentData()
-        self.grid_choice.clear()
-        for index, grid in enumerate(recording.grids):
-            if grid.channels:
-                self.grid_choice.addItem(f"{index}: {grid.label}", index)
-        self.grid_choice.setCurrentIndex(max(self.grid_choice.findData(chosen), 0))
-        self._grid_row.setVisible(self.grid_choice.count() > 1)
-        self._viewing.setVisible(self.grid_choice.count() > 0)
+        self.grid_choice.offer(grids := grid_choices(recording))
+        self._grid_row.setVisible(len(grids) > 1)
+        self._viewing.setVisible(bool(grids))
         self._limit_window()
 
     def _limit_window(self) -> None:
         self.first_window_s = self.longest_window_s = None
-        if (grid_index := self.grid_choice.currentData()) is not None:
+        if (grid_index := self.grid_choice.value) is not None:
             movie, rate = self.view_tabs.current == MOVIE, self.recording.sampling_rate
-            n_samples = (
-                _MOVIE_SAMPLES if movie else _MOST_VALUES / self.recording.grids[grid_index].n_channels
-            )
+            n_channels = self.recording.grids[grid_index].n_channels
+            n_samples = _MOVIE_SAMPLES if movie else _MOST_VALUES / n_channels
             self.first_window_s, self.longest_window_s = 0.15 if movie else 1.0, n_samples / rate
 
     def first_window(self) -> tuple[float, float]:
@@ -162,7 +156,7 @@ class OpenWidget(StepWidget):
         return (middle, middle + self.first_window_s) if self.first_window_s else (start, stop)
 
     def scene(self, view: View) -> Scene | None:
-        recording, grid_index = self.session.recording, self.grid_choice.currentData()
+        recording, grid_index = self.session.recording, self.grid_choice.value
         if recording is None:
             return None
         if grid_index is None:
@@ -174,7 +168,7 @@ class OpenWidget(StepWidget):
         if self._movie is None or self._movie[0] != key:
             self._movie = key, movie_frames(recording, grid_index, key[2], key[3])
         time_s = self.viewer.dims.point[-3] if self.viewer.dims.ndim > 2 else np.nan
-        return movie_scene(recording, grid_index, view, self._movie[1], time_s)
+        return grid_movie_scene(recording, grid_index, view, self._movie[1], time_s)
 
     def on_click(self, pointer: Pointer) -> None:
         if pointer.panel == "overview":
@@ -189,18 +183,15 @@ class OpenWidget(StepWidget):
         self.on_click(now)
 
     def on_hover(self, pointer: Pointer) -> str:
-        if (grid_index := self.grid_choice.currentData()) is None:
+        if (grid_index := self.grid_choice.value) is None:
             return ""
         grid = self.recording.grids[grid_index]
         if pointer.panel == "grid":
             channel = channel_at(grid, pointer.x, pointer.y)
             return "" if channel is None else full_name(self.recording, channel)
-        if (
-            pointer.panel == "emg"
-            and self.view_tabs.current == TRACES
-            and 0 <= round(pointer.y) < grid.n_channels
-        ):
-            return f"{full_name(self.recording, grid.channels[round(pointer.y)])} · {pointer.x:.3f} s"
+        channel = pointer.row_in(grid.channels)
+        if pointer.panel == "emg" and self.view_tabs.current == TRACES and channel is not None:
+            return f"{full_name(self.recording, channel)} · {pointer.x:.3f} s"
         return f"{pointer.x:.3f} s"
 
     def shortcuts(self) -> Mapping[str, Callable[[], Any]]:
@@ -227,9 +218,6 @@ class OpenWidget(StepWidget):
     def _on_slider(self) -> None:
         if self.stage.owner is self and self.stage.active and self.view_tabs.current == MOVIE:
             self.stage.redraw()
-
-    def _go_on(self) -> None:
-        self.workspace.go_to("decompose")
 
     def _open_folder(self) -> None:
         if folder := dialogs.folder(self.native, "Open the folder of a recording"):

@@ -25,8 +25,8 @@ from napari_hdsemg.viewer.canvas.marks import (
     Mark,
     Panel,
     Rule,
-    Signal,
     Text,
+    Trace,
     View,
 )
 from napari_hdsemg.viewer.panels.grid import electrode_positions, from_one, grid_axes, pitch
@@ -62,7 +62,7 @@ def paths_panel(paths: Sequence[PerformedPath], region: Sequence[Mark], show_nam
     if len(paths) > (_MOST_IN_LEGEND if show_names else 15):
         labels = [""] * len(paths)
     marks = [
-        Signal(path.values, path.rate, width=1.5, color=unit_color(index), label=labels[index])
+        Trace(path.values, path.rate, width=1.5, color=unit_color(index), label=labels[index])
         for index, path in enumerate(paths)
     ]
     return Panel("paths", (*marks, *region), Axis(-0.05, 1.05, "Performed path, 0 to 1"), height=0.5)
@@ -77,10 +77,8 @@ def class_panels(result: RmsResult, view: View) -> list[Panel]:
         colors = [CLASS_COLORS[result.quality[channel]] for channel in places]
         marks: list[Mark] = [Boxes(x - half, x + half, y - half, y + half, color=colors)]
         n_rows, n_columns = grid.channel_map().shape
-        if (
-            min(0.5 * view.height_px / n_rows, ((view.width_px - 200) / len(result.grids) - 65) / n_columns)
-            >= 22
-        ):
+        cell_width_px = ((view.width_px - 200) / len(result.grids) - 65) / n_columns
+        if min(0.5 * view.height_px / n_rows, cell_width_px) >= 22:
             rated = [result.quality[channel] in UPPER_LIMITS_UV for channel in places]
             texts = [
                 f"{min(result.rms_uv[channel], 999):.0f}" if ok else "×"
@@ -96,29 +94,18 @@ def class_panels(result: RmsResult, view: View) -> list[Panel]:
 def _key_panel(counts: dict[str, int], width: float) -> Panel:
     rows = np.arange(len(counts))
     texts = [f"{quality} ({class_range(quality)}): {count}" for quality, count in counts.items()]
-    marks = (
-        Boxes(
-            0 * rows, 0 * rows + 0.06, rows - 0.25, rows + 0.25, color=[CLASS_COLORS[each] for each in counts]
-        ),
-        Text(0.09, rows, texts, "left"),
-    )
+    colors = [CLASS_COLORS[each] for each in counts]
+    marks = Boxes(0, 0.06, rows - 0.25, rows + 0.25, color=colors), Text(0.09, rows, texts, "left")
     return Panel("key", marks, Axis(len(rows) + 2, -3, ticks={}), Axis(-0.05, 1, ticks={}), width=width)
 
 
 def _bar_marks(means: Sequence[float], sds: Sequence[float], qualities: Sequence[str]) -> list[Mark]:
     places, heights = np.arange(len(means)), np.nan_to_num(means)
+    whiskers = np.column_stack([np.maximum(heights - sds, 0), heights + sds])
     return [
         Rule(y=list(CLASS_LIMITS_UV.values()), color=[CLASS_COLORS[quality] for quality in CLASS_LIMITS_UV]),
-        Boxes(
-            places - 0.35,
-            places + 0.35,
-            0 * heights,
-            heights,
-            color=[CLASS_COLORS[each] for each in qualities],
-        ),
-        Line(
-            np.column_stack([places, places]), np.column_stack([np.maximum(heights - sds, 0), heights + sds])
-        ),
+        Boxes(places - 0.35, places + 0.35, 0, heights, color=[CLASS_COLORS[each] for each in qualities]),
+        Line(np.column_stack([places, places]), whiskers),
     ]
 
 
@@ -141,18 +128,11 @@ def summary_panels(results: Sequence[RmsResult], show_names: bool) -> list[Panel
         arc = np.linspace(first, last, 90)
         wedges.append(Band([0, *np.sin(arc), 0], [0, *np.cos(arc), 0], 0, color=CLASS_COLORS[quality]))
     circle = Axis(-1.05, 1.05, ticks={})
+    overall = _bar_marks([mean], [sd], [quality_of(mean)])
+    across = Axis(-0.8, len(noises) - 0.2, "Recording", names)
     return [
-        Panel(
-            "recordings", each, rms, Axis(-0.8, len(noises) - 0.2, "Recording", names), "Mean ± SD", width=2.6
-        ),
-        Panel(
-            "overall",
-            _bar_marks([mean], [sd], [quality_of(mean)]),
-            rms,
-            Axis(-0.8, 0.8, "Channels", {0: "all"}),
-            "Overall",
-            width=0.9,
-        ),
+        Panel("recordings", each, rms, across, "Mean ± SD", width=2.6),
+        Panel("overall", overall, rms, Axis(-0.8, 0.8, "Channels", {0: "all"}), "Overall", width=0.9),
         Panel("shares", wedges, circle, circle, "Channels", width=1.1, equal_aspect=True),
         _key_panel(counts, 1.5),
     ]
@@ -161,23 +141,17 @@ def summary_panels(results: Sequence[RmsResult], show_names: bool) -> list[Panel
 def heat_panel(results: Sequence[RmsResult], show_names: bool) -> Panel:
     noises = grid_noises(results)
     values = np.full((len(noises), max(noise.grid.n_channels for noise in noises)), np.nan)
-    flags: list[Mark] = []
+    unrated: dict[str, list[tuple[int, int]]] = {}
     for line, noise in enumerate(noises):
         for position, row in enumerate(noise.grid.channels):
             if (quality := noise.result.quality[row]) in UPPER_LIMITS_UV:
                 values[line, position] = noise.result.rms_uv[row]
             else:
-                label = quality * all(flag.label != quality for flag in flags)
-                flags.append(
-                    Boxes(
-                        position - 0.5,
-                        position + 0.5,
-                        line - 0.5,
-                        line + 0.5,
-                        color=CLASS_COLORS[quality],
-                        label=label,
-                    )
-                )
+                unrated.setdefault(quality, []).append((position, line))
+    flags = []
+    for quality, cells in unrated.items():
+        x, y = np.transpose(cells)
+        flags.append(Boxes(x - 0.5, x + 0.5, y - 0.5, y + 0.5, color=CLASS_COLORS[quality], label=quality))
     across, down = (-0.5, values.shape[1] - 0.5), (-0.5, len(noises) - 0.5)
     heat = Heatmap(values, across, down, (0, 25), "RdYlGn_r", "µV")
     names = {float(line): shortened(noise.label(show_names), 22) for line, noise in enumerate(noises)}

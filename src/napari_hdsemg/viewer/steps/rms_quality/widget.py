@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,6 @@ from napari_hdsemg.viewer.canvas.marks import Panel, Pointer, Scene, View
 from napari_hdsemg.viewer.controls import dialogs
 from napari_hdsemg.viewer.controls.files import FileChooser
 from napari_hdsemg.viewer.controls.parts import Folded, Note, Tabs, row
-from napari_hdsemg.viewer.controls.region import RegionPicker
 from napari_hdsemg.viewer.controls.table import Table
 from napari_hdsemg.viewer.panels.channels import name_among
 from napari_hdsemg.viewer.panels.grid import channel_at
@@ -30,30 +30,30 @@ from napari_hdsemg.viewer.steps.rms_quality import scene as scenes
 _GRID, _SUMMARY, _HEAT = "On the grid", "Summary", "Heat map"
 _MOST_LIVE_VALUES = 2**23
 _HINT = "Drag, or click twice: the quiet region · Shift-drag: move it · Wheel: zoom · Right drag: pan"
-Source = Recording | Path
+_Measurable = Recording | Path
 
 
 @dataclass
 class _Survey:
     """What is known of the sources before any region is chosen. ``shown`` is the one drawn as a grid."""
 
-    sources: Sequence[Source] = ()
+    sources: Sequence[_Measurable] = ()
     paths: list[scenes.PerformedPath] = field(default_factory=list)
     quietest: tuple[float, float] | None = None
     failures: Sequence[str] = ()
     shown: Recording | None = None
 
 
-def _load(source: Source, original: bool = False) -> Recording:
+def _load(source: _Measurable, original: bool = False) -> Recording:
     if isinstance(source, Recording):
         return source
     return read(before_cleaning(source) if original else source, lazy=True)
 
 
-def _survey(sources: Sequence[Source], original: bool, progress: Progress) -> _Survey:
+def _survey(sources: Sequence[_Measurable], original: bool, progress: Progress) -> _Survey:
     survey, activities = _Survey(sources), []
 
-    def look(source: Source, part: Progress) -> None:
+    def look(source: _Measurable, part: Progress) -> None:
         recording = _load(source, original)
         activities.append(rms.activity(recording, part))
         survey.paths.append(scenes.PerformedPath.of(recording))
@@ -65,7 +65,7 @@ def _survey(sources: Sequence[Source], original: bool, progress: Progress) -> _S
 
 
 def _for_each(
-    sources: Sequence[Recording | Path], work: Callable[[Recording | Path, Progress], Any], progress: Progress
+    sources: Sequence[_Measurable], work: Callable[[_Measurable, Progress], Any], progress: Progress
 ) -> tuple[list[Any], list[str]]:
     named: dict[str, Recording | Path] = {each.name: each for each in sources if isinstance(each, Recording)}
     named |= by_name([each for each in sources if isinstance(each, Path)])
@@ -93,7 +93,7 @@ class RmsQualityWidget(PreparingWidget):
             value=True, text="Show file names", tooltip="Label the charts with names, not numbers"
         )
         self.show_names.changed.connect(self.redraw)
-        self.region = self.picker = RegionPicker("Quiet region", ("paths",))
+        self.tool = self.picker = self.region_picker("Quiet region", ("paths",))
         self.picker.moved.connect(self._follow_region)
         self.picker.picked.connect(self.guarded(self._measure))
         self.duration = Note()
@@ -138,7 +138,7 @@ class RmsQualityWidget(PreparingWidget):
     def time_limits(self) -> tuple[float, float]:
         return 0.0, max((path.duration_s for path in self._survey.paths), default=1.0)
 
-    def _sources(self) -> list[Source]:
+    def _sources(self) -> list[_Measurable]:
         if self.files.many:
             return list(self.files.paths)
         return [] if self.needs_emg() else [self.recording]
@@ -193,11 +193,9 @@ class RmsQualityWidget(PreparingWidget):
     def _follow_region(self) -> None:
         region, shown = self.picker.region, self._survey.shown
         self._show_duration()
-        if (
-            region
-            and shown
-            and (region[1] - region[0]) * shown.sampling_rate * shown.n_channels < _MOST_LIVE_VALUES
-        ):
+        if not (region and shown):
+            return
+        if (region[1] - region[0]) * shown.sampling_rate * shown.n_channels < _MOST_LIVE_VALUES:
             # A region is often impossible on its way; what is wrong with it is said once it is released.
             with suppress(HdsemgError):
                 self.live = rms.measure_rms(shown, self._settings())
@@ -212,7 +210,7 @@ class RmsQualityWidget(PreparingWidget):
         proposed = self.picker.region == self._survey.quietest
         self.session.settings[self.step] = rms.RmsSettings(source=settings.source) if proposed else settings
 
-        def measure(source: Source, progress: Progress) -> rms.RmsResult:
+        def measure(source: _Measurable, progress: Progress) -> rms.RmsResult:
             recording = _load(source, original)
             self._channel_names[recording.source] = recording.channel_names
             return rms.measure_rms(recording, settings, progress=progress)
@@ -246,55 +244,40 @@ class RmsQualityWidget(PreparingWidget):
     def _show_file(self, key: tuple[int, str]) -> None:
         self.live, survey = self.results[key[0]], self._survey
         source = self.live.source
+        is_loaded = survey.shown is not None and survey.shown.source == source
         if not self.files.many:
             survey.shown = self.recording
-        elif (
-            source is not None
-            and (survey.shown is None or survey.shown.source != source)
-            and not self.running
-        ):
-            self.run(
-                lambda progress: _load(source), lambda shown: setattr(survey, "shown", shown), title="Reading"
-            )
+        elif source is not None and not is_loaded and not self.running:
+            self.run(lambda progress: _load(source), partial(setattr, survey, "shown"), title="Reading")
         self.redraw()
 
     def scene(self, view: View) -> Scene:
         if not self._survey.paths:
-            waiting = (
-                "Choose some files or a folder."
-                if self.files.many
-                else f"{self.needs_emg() or ''} Or choose 'Many files'."
-            )
-            return Scene([Panel("waiting", message="Reading…" if self.running else waiting)])
+            if self.running:
+                return Scene.notice("Reading…")
+            if self.files.many:
+                return Scene.notice("Choose some files or a folder.")
+            return Scene.notice(f"{self.needs_emg() or ''} Or choose 'Many files'.")
         names, title = self.show_names.value, "RMS quality"
-        below: Panel | list[Panel] = Panel(
-            "waiting", message="Choose a region in which the muscle is at rest."
-        )
+        below = [Panel("waiting", message="Choose a region in which the muscle is at rest.")]
         if self.views.current == _GRID and self.live is not None:
             below, title = scenes.class_panels(self.live, view), self.live.name
+        elif self.results and self.views.current == _HEAT:
+            below = [scenes.heat_panel(self.results, names)]
         elif self.results:
-            below = (scenes.heat_panel if self.views.current == _HEAT else scenes.summary_panels)(
-                self.results, names
-            )
-        return Scene(
-            [scenes.paths_panel(self._survey.paths, self.picker.marks(), names), below],
-            title=title,
-            hint=_HINT,
-        )
+            below = scenes.summary_panels(self.results, names)
+        paths = scenes.paths_panel(self._survey.paths, self.picker.marks(), names)
+        return Scene([paths, below], title=title, hint=_HINT)
 
     def on_hover(self, pointer: Pointer) -> str:
         kind, _, index = pointer.panel.partition(":")
-        noises, line = grid_noises(self.results), round(pointer.y if kind == "heat" else pointer.x)
+        noises = grid_noises(self.results)
         if kind == "classes" and self.live and int(index) < len(self.live.grids):
             result, channel = self.live, channel_at(self.live.grids[int(index)], pointer.x, pointer.y)
-        elif (
-            kind == "heat"
-            and 0 <= line < len(noises)
-            and 0 <= round(pointer.x) < noises[line].grid.n_channels
-        ):
-            result, channel = noises[line].result, noises[line].grid.channels[round(pointer.x)]
-        elif kind == "recordings" and 0 <= line < len(noises):
-            return "{}: {:.1f} ± {:.1f} µV".format(noises[line].label(), *noises[line].statistics)
+        elif kind == "heat" and (noise := pointer.row_in(noises)):
+            result, channel = noise.result, pointer.column_in(noise.grid.channels)
+        elif kind == "recordings" and (noise := pointer.column_in(noises)):
+            return "{}: {:.1f} ± {:.1f} µV".format(noise.label(), *noise.statistics)
         else:
             return f"{pointer.x:.3f} s" if kind == "paths" else ""
         if channel is None:
@@ -303,18 +286,13 @@ class RmsQualityWidget(PreparingWidget):
         return f"{name}: {result.rms_uv[channel]:.1f} µV, {result.quality[channel]}"
 
     def _write(self) -> None:
-        results, failures, names, settings = (
-            self.results,
-            self._failures,
-            self.show_names.value,
-            self._settings(),
-        )
+        results, failures = self.results, self._failures
+        names, settings = self.show_names.value, self._settings()
         folder = dialogs.folder(self.native, "Choose the folder for the four files")
         if folder is None:
             return
-        if any((folder / name).exists() for name in REPORT_FILES) and not dialogs.ask(
-            self.native, f"Replace the RMS report in {folder.name}?", ("Replace", "Cancel")
-        ):
+        is_taken = any((folder / name).exists() for name in REPORT_FILES)
+        if is_taken and not dialogs.may_replace(self.native, f"the RMS report in {folder.name}"):
             return
 
         def write(progress: Progress) -> None:

@@ -9,7 +9,7 @@ from napari_hdsemg.model.arrays import Floats
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.preprocessing.segments.regions import segment_regions
 from napari_hdsemg.viewer.canvas.colors import unit_color
-from napari_hdsemg.viewer.canvas.marks import Boxes, Mark, Panel, Rule, Scene, Signal, Text
+from napari_hdsemg.viewer.canvas.marks import Boxes, Mark, Panel, Rule, Scene, Text, Trace
 from napari_hdsemg.viewer.panels.signals import force_axis, force_panel
 
 _HINT = "Drag or click twice: add · Drag an edge: adjust · Click: select · Del: remove · Right drag: pan"
@@ -23,7 +23,7 @@ def segments_scene(
     numbers = range(len(starts))
     colors = [unit_color(number) for number in numbers]
     marks = (
-        Signal(values, rate, width=1.5),
+        Trace(values, rate, width=1.5),
         Rule(y=level, color="warning", label="Threshold"),
         Boxes(starts, stops, color=colors, opacity=0.18, outline=True, layer="Segments"),
         Text((starts + stops) / 2, axis.high - 0.03 * (axis.high - axis.low), list(map(str, numbers))),

@@ -14,17 +14,17 @@ from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.preprocessing.segments import regions as segments
 from napari_hdsemg.preprocessing.segments.cutting import concatenate_segments, split_segments
 from napari_hdsemg.viewer.canvas.colors import unit_color
-from napari_hdsemg.viewer.canvas.marks import Panel, Pointer, Scene, View
+from napari_hdsemg.viewer.canvas.marks import Pointer, Scene, View
 from napari_hdsemg.viewer.canvas.source import Drag
 from napari_hdsemg.viewer.controls import dialogs
+from napari_hdsemg.viewer.controls.fields import Choice
 from napari_hdsemg.viewer.controls.parts import labelled, row
-from napari_hdsemg.viewer.controls.region import RegionPicker
+from napari_hdsemg.viewer.controls.region import GRIP_PX
 from napari_hdsemg.viewer.controls.table import Table
-from napari_hdsemg.viewer.steps.preparing import Choice, PreparingWidget
+from napari_hdsemg.viewer.steps.preparing import PreparingWidget
 from napari_hdsemg.viewer.steps.segments.scene import segments_scene
 from napari_hdsemg.viewer.workspace.opening import open_path
 
-_GRIP_PX = 6
 _FORMATS = "napari-hdsemg (*.h5);;MUedit (*.mat)"
 
 
@@ -35,15 +35,15 @@ class SegmentsWidget(PreparingWidget):
         self._amplitude: Floats | None = None
         self._cleaning: object = None
         self._selected: int | None = None
-        self.signal = Choice("The signal that is shown, and that the threshold applies to", self._on_edited)
+        self.signal = Choice("The signal that is shown, and that the threshold applies to", self.on_edited)
         self.form = self.settings_form(segments.SegmentSettings, skip=("signal",))
-        self.form.edited.connect(self._on_edited)
+        self.form.edited.connect(self.on_edited)
         self._settings = segments.SegmentSettings()
         self.table = Table(
             {"Segment": "From 0", "From": "Start (s)", "To": "End (s)", "Length": "Duration (s)"}, 4
         )
         self.table.picked.connect(self._select)
-        self.region = self.picker = RegionPicker("Selected or new segment")
+        self.tool = self.picker = self.region_picker("Selected or new segment")
         self.picker.picked.connect(self.guarded(self._place))
         self._remove = self.button("Remove", "Remove the selected segment (Delete)", self._remove_selected)
         self._join = self.button(
@@ -79,10 +79,6 @@ class SegmentsWidget(PreparingWidget):
         rate = self.recording.sampling_rate
         return [(start / rate, stop / rate) for start, stop in segments.segment_regions(self.recording)]
 
-    def _on_edited(self) -> None:
-        self.say("")
-        self.refresh_now()
-
     def refresh(self) -> None:
         super().refresh()
         recording, regions = self.recording, self._regions_s()
@@ -107,10 +103,7 @@ class SegmentsWidget(PreparingWidget):
             self.run(
                 lambda progress: segments.emg_amplitude(recording, progress), self._adopt, title="Measuring"
             )
-        self._settings = self._chosen_settings()
-
-    def _chosen_settings(self) -> segments.SegmentSettings:
-        return segments.SegmentSettings(**{**dict(self.form.settings), "signal": self.signal.value})
+        self._settings = self.form.settings_with(signal=self.signal.value)
 
     def _adopt(self, amplitude: Floats) -> None:
         self._amplitude = amplitude
@@ -123,14 +116,7 @@ class SegmentsWidget(PreparingWidget):
             signal = segments.named_signal(recording, name)
             values, label = signal.values, f"{signal.name} ({signal.unit})" if signal.unit else signal.name
         if values is None:
-            return Scene(
-                [
-                    Panel(
-                        "waiting",
-                        message="Measuring the EMG amplitude…" if self.running else "It is not measured.",
-                    )
-                ]
-            )
+            return Scene.notice("Measuring the EMG amplitude…" if self.running else "It is not measured.")
         level = segments.threshold_level(values, segments.chosen_threshold(recording, self._settings))
         return segments_scene(recording, values, label, level, self.picker.marks())
 
@@ -159,7 +145,7 @@ class SegmentsWidget(PreparingWidget):
             for edge in region
         ]
         distance, nearest = min(edges, default=(float("inf"), None))
-        at_edge = nearest if distance <= _GRIP_PX * pointer.x_per_px else None
+        at_edge = nearest if distance <= GRIP_PX * pointer.x_per_px else None
         self._select(self._segment_at(pointer.x) if pointer.shift else at_edge)
         return super().start_drag(pointer)
 
@@ -188,7 +174,7 @@ class SegmentsWidget(PreparingWidget):
             self.say_summary()
 
     def _find(self) -> None:
-        settings = self.session.settings[self.step] = self._chosen_settings()
+        settings = self.session.settings[self.step] = self.form.settings_with(signal=self.signal.value)
         self._selected = None
 
         def find(recording: Recording, progress: Progress) -> Recording:
@@ -216,7 +202,7 @@ class SegmentsWidget(PreparingWidget):
         if path := self._ask_path("Save the segments; each name gets its number", "_segment"):
             paths = [path.with_stem(f"{path.stem}_{index}") for index in range(len(self._regions_s()))]
             existing = ", ".join(each.name for each in paths if each.exists())
-            if not existing or dialogs.ask(self.native, f"Replace {existing}?", ("Replace", "Cancel")):
+            if not existing or dialogs.may_replace(self.native, existing):
                 self._save(split_segments, paths)
 
     def _save(self, cut: Callable[[Recording], list[Recording]], paths: Sequence[Path]) -> None:

@@ -1,6 +1,7 @@
 """A study at a glance: a bar of units for each file, coloured by its state."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -22,34 +23,24 @@ _LEAST_ROWS = 12
 def study_scene(title: str, statuses: Sequence[Status], selected_index: int | None) -> Scene:
     """File ``i`` lies at y = i."""
     if not statuses:
-        blank = Axis(ticks={})
-        return Scene(
-            [Panel("files", [], x=blank, y=blank, message="Press 'Open study…' to see its files here.")]
-        )
+        return Scene.notice("Press 'Open study…' to see its files here.")
     most = max(5, *(status.n_units or 0 for status in statuses))
     marks: list[Mark] = []
     if selected_index is not None:
-        edges = [selected_index - 0.5], [selected_index + 0.5]
-        marks.append(Boxes([0], [2 * most], *edges, color="muted", opacity=0.25))
+        marks.append(
+            Boxes(0, 2 * most, selected_index - 0.5, selected_index + 0.5, color="muted", opacity=0.25)
+        )
     for state, color in STATE_COLORS.items():
         rows = np.array([index for index, status in enumerate(statuses) if status.state == state])
         counts = np.array([statuses[index].n_units or 0 for index in rows])
         label = f"{state} ({len(rows)})"
         if counts.any():
-            marks.append(Boxes(0 * counts, counts, rows - 0.35, rows + 0.35, color=color, label=label))
+            marks.append(Boxes(0, counts, rows - 0.35, rows + 0.35, color=color, label=label))
         elif len(rows):
-            at = np.full(len(rows), 0.012 * most)
-            marks.append(
-                Dots(at, rows, symbol="x" if state == "failed" else "ring", color=color, label=label)
-            )
+            symbol: Literal["x", "ring"] = "x" if state == "failed" else "ring"
+            marks.append(Dots(0.012 * most, rows, symbol=symbol, color=color, label=label))
     names = {float(index): shortened(status.file.label, 28) for index, status in enumerate(statuses)}
     step = -(-most // 10)
-    panel = Panel(
-        "files",
-        marks,
-        x=Axis(
-            0, 1.05 * most, "Motor units", {float(count): str(count) for count in range(0, most + 1, step)}
-        ),
-        y=Axis(max(len(statuses), _LEAST_ROWS) - 0.5, -0.5, ticks=names),
-    )
+    x = Axis(0, 1.05 * most, "Motor units", {float(count): str(count) for count in range(0, most + 1, step)})
+    panel = Panel("files", marks, Axis(max(len(statuses), _LEAST_ROWS) - 0.5, -0.5, ticks=names), x)
     return Scene([panel], title=title, hint="Click a file to select it")

@@ -66,8 +66,9 @@ class StudyWidget(StepWidget):
             "Mark the open file's units that have no doubts as reviewed, save it, and open the next",
             self._finish_file,
         )
-        self._next = self.button("Next to review", "Open the next file that needs review", self._open_next)
-        self._next.native.setProperty("primary", True)
+        self._next = self.button(
+            "Next to review", "Open the next file that needs review", self._open_next, primary=True
+        )
         self._files = column(self.table, self._detail, row(self._resume, self._reviewed, self._next))
         self._start = self.button(
             "Run batch",
@@ -183,16 +184,13 @@ class StudyWidget(StepWidget):
     def scene(self, view: View) -> Scene | None:
         return study_scene(self.study.folder.name if self.study else "", self.statuses, self._selected())
 
-    def _pointed_at(self, pointer: Pointer) -> review.Status | None:
-        return self.statuses[round(pointer.y)] if 0 <= round(pointer.y) < len(self.statuses) else None
-
     def on_click(self, pointer: Pointer) -> None:
-        if status := self._pointed_at(pointer):
+        if status := pointer.row_in(self.statuses):
             self.table.select(status.file)
             self._show_selection()
 
     def on_hover(self, pointer: Pointer) -> str:
-        status = self._pointed_at(pointer)
+        status = pointer.row_in(self.statuses)
         return f"{status.file.label}: {status.state}" if status else ""
 
     def _show_report(self) -> None:

@@ -57,16 +57,8 @@ class ValidateWidget(UnitFilesWidget):
             self.button("Export to CSV", "Save the table", self._export),
             self.button("Skip", "Accept every unit without validating", self._skip),
         )
-        self.add(
-            self.chooser,
-            self.missing,
-            self.form,
-            self.summary,
-            self.warning,
-            self.table_holder,
-            self._tools,
-            self.output,
-        )
+        notes = self.summary, self.warning
+        self.add(self.chooser, self.missing, self.form, *notes, self.table_holder, self._tools, self.output)
         self._filter_button = self.button(
             "Filter failing", "Remove the units that fail. This can be undone", partial(self._conclude, True)
         )
@@ -109,7 +101,7 @@ class ValidateWidget(UnitFilesWidget):
         self.run(lambda progress: with_original(file, chosen), adopt, title="Reading the original")
 
     def _choose_original(self) -> None:
-        if path := dialogs.open_file(self.native, "The file before editing", dialogs.recordings_filter()):
+        if path := dialogs.open_recording(self.native, "The file before editing"):
             self._find_original(path)
 
     def refresh(self) -> None:
@@ -166,15 +158,7 @@ class ValidateWidget(UnitFilesWidget):
             [each.before for each in units],
         )
         before = next((each for each in earlier if each.id == self._comparisons[key].original_id), None)
-        return covisi_scene(
-            [recording],
-            recording,
-            unit,
-            self.threshold,
-            overview,
-            file_name=key[0],
-            before=before,
-        )
+        return covisi_scene([recording], recording, unit, self.threshold, overview, key[0], before=before)
 
     def _validated_now(self) -> list[ValidatedFile]:
         self.require_rows()
@@ -199,9 +183,8 @@ class ValidateWidget(UnitFilesWidget):
     def _return_to_editor(self) -> None:
         self.require_rows()
         file, _, unit = self.unit_of((self._failing() or [self.current or self.row_keys[0]])[0])
-        if isinstance(file.source, Path) and (
-            self.session.recording is None or self.recording.source != file.source
-        ):
+        is_open = self.session.recording is not None and self.recording.source == file.source
+        if isinstance(file.source, Path) and not is_open:
             open_path(self.workspace, file.source, "edit", unit.id)
         else:
             self.workspace.go_to("edit", unit.id)

@@ -1,0 +1,26 @@
+"""What each of the editor's buttons says of itself."""
+
+TOOLTIPS = {
+    "Compute pulse trains": "Compute a pulse train from the EMG for each unit that has none",
+    "Update filter [Space]": "Learn the unit's filter from the discharges on show, and detect them again",
+    "Extend [E]": "Update the filter window by window, from here to both ends of the recording",
+    "Lock [S]": "Lock spikes: the next update keeps every present discharge",
+    "Next suspect [N]": "Go to the error that matters most, of all units, and show its fix",
+    "Accept [Y]": "Apply the proposed fix, and go to the next suspect",
+    "Auto-clean [C]": "Add this unit's missed discharges and delete its false ones, automatically",
+    "Outliers [R]": "Delete the discharges that cause rates more than 3 SD above the mean",
+    "Flag [F]": "Mark the selected units for removal, or take the mark off",
+    "Reviewed, next [V]": "Mark this unit as reviewed, and go to the next. An unsure end is shown first",
+    "Merge": "Join the two units that are selected in the table",
+    "Split": "Separate two units that were mixed into one, by their waveforms",
+    "Reset": "Take back every edit of this unit",
+    "Auto-clean all": "Mend every unit that is not flagged or reviewed",
+    "Update all filters": "Learn each unit's filter again on the whole recording",
+    "Remove all outliers": "Remove outliers until the SD of each unit's rates is at most 30 % of their mean",
+    "Remove flagged": "Remove the flagged units, and those with fewer than 3 discharges",
+    "Duplicates within grids": "Look for duplicates in each grid. You confirm before any unit is removed",
+    "… between grids": "Look for duplicates across all grids. You confirm before any unit is removed",
+    "Undo": "Take back the latest edit (Ctrl+Z)",
+    "Redo": "Bring back the edit that was undone (Ctrl+Y or Ctrl+Shift+Z)",
+    "Save": "Write the units and their history to a file (Ctrl+S)",
+}
