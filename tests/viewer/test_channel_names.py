@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import napari_hdsemg as hd
+from napari_hdsemg.viewer.steps.bursts.overviews import scan_scene
 from tests.viewer.steps.test_edit import rest
 
 
@@ -27,6 +28,7 @@ def test_each_step_shows_them(window, small_recording):
     channel = small_recording.grids[0].channel_map()[2, 1]
     window.click("RMS:0", 8, 16)
     assert inspect.message == f"Rejected: GR08MM1305 ({channel + 1}), index {channel}."
+    assert f"{channel + 1} (by hand, index {channel})" in window.session.recording.step("inspect").summary
     window.press("Configuration")
     form = inspect.configuration
     assert form.first.native.currentText() == "GR08MM1305 (1)"
@@ -59,3 +61,12 @@ def test_many_files_each_show_their_own_names(window, small_recording, tmp_path)
     window.settle()
     window.press("Heat map")
     assert [window.hover("heat", 4, line)[:5] for line in (0, 1)] == ["A-005", "B-005"]
+
+
+def test_a_scan_of_bursts_names_its_channels(small_recording):
+    recording = replace(small_recording, channel_names=[f"GR08MM1305 ({row + 1})" for row in range(64)])
+    epochs = hd.cut_epochs(recording, channels=[4, 9])
+    assert scan_scene(hd.scan_bursts(epochs, bands=[(10, 18)])).rows[1].y.ticks == {0: "5", 1: "10"}
+    assert (
+        scan_scene(hd.scan_bursts(epochs, channels=[9], bands=[(10, 18)])).rows[0].title == "GR08MM1305 (10)"
+    )

@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_hdsemg.analysis.covisi import unit_rate
 from napari_hdsemg.model.arrays import Floats
+from napari_hdsemg.model.channel_names import full_name
 from napari_hdsemg.model.epochs import Epochs
 from napari_hdsemg.model.errors import HdsemgError
 from napari_hdsemg.model.progress import Progress, no_progress, part_of
@@ -67,7 +68,9 @@ def channel_choices(recording: Recording, settings: EpochSettings) -> dict[int, 
     require_emg(recording)
     if settings.signal == "rectified_grid":
         return {index: f"Grid {index}" for index in range(len(recording.grids))}
-    return {row: f"Channel {row}" for row in range(recording.n_channels)}
+    return dict(
+        enumerate(recording.channel_names or (f"Channel {row}" for row in range(recording.n_channels)))
+    )
 
 
 def usable_channels(recording: Recording, settings: EpochSettings) -> list[int]:
@@ -168,7 +171,7 @@ def cut_epochs(
                 f"It has {len(choices)}, counted from 0."
             )
         if settings.signal in ("channel", "rectified_channel") and number in recording.rejected:
-            notes.append(f"Channel {number} is rejected: {recording.rejected[number]}.")
+            notes.append(f"{full_name(recording, number)} is rejected: {recording.rejected[number]}.")
 
     factor = max(1, int(recording.sampling_rate // _LEAST_RATE_HZ))
     rate = recording.sampling_rate / factor

@@ -103,10 +103,10 @@ def scan_bursts(
     rates: list[tuple[int, str, int, int, float]] = []
     tables: dict[str, list[pd.DataFrame]] = {"segments": [], "summary": [], "agreement": []}
     for channel in channels:
-        gating = Gating(epochs, channel)
+        gating, name = Gating(epochs, channel), epochs.channel_names[epochs.channel_index(channel)]
         for each in by_band:
             label = band_label(each.band)
-            progress(len(rates) / (len(channels) * len(by_band)), f"Channel {channel}, {label} Hz")
+            progress(len(rates) / (len(channels) * len(by_band)), f"{name}, {label} Hz")
             result = gating.run(each)
             rates.append((channel, label, result.n_bursts, len(result.kept_epochs), result.bursts_per_minute))
             for name, parts in tables.items():

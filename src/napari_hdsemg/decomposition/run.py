@@ -67,7 +67,7 @@ def without_bad_channels(recording: Recording, settings: DecompositionSettings) 
 def _losses(before: Recording, rejected: Mapping[int, str]) -> str:
     sentences = []
     if rejected:
-        sentences.append(f"Channels left out: {list_channels(rejected)}.")
+        sentences.append(f"Channels left out: {list_channels(before, rejected)}.")
     if before.units:
         sentences.append(
             f"The result replaces the {counted(len(before.units), 'earlier unit')}, and any edits."

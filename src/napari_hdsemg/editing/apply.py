@@ -122,7 +122,7 @@ def lacking_emg(recording: Recording, unit: MotorUnit) -> str | None:
     return None
 
 
-def require_emg(recording: Recording, unit: MotorUnit) -> None:
+def require_grid_emg(recording: Recording, unit: MotorUnit) -> None:
     if reason := lacking_emg(recording, unit):
         raise HdsemgError(reason)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_hdsemg.analysis.firing import instantaneous_rates
 from napari_hdsemg.decomposition.muedit.outliers import rate_outliers, weaker_ends, without_rate_outliers
-from napari_hdsemg.editing.apply import Edit, Outcome, replacing, require_emg, require_pulse_train
+from napari_hdsemg.editing.apply import Edit, Outcome, replacing, require_grid_emg, require_pulse_train
 from napari_hdsemg.editing.units import with_own_trains
 from napari_hdsemg.model.arrays import Floats, Samples
 from napari_hdsemg.model.errors import HdsemgError
@@ -132,7 +132,7 @@ class ReplaceDischarges(Edit):
         old, new = present(recording, unit, self.samples), _whole_samples(recording, self.by)
         changed = replace(unit, discharges=np.append(_without(unit, old).discharges, new))
         if self.relearn:
-            require_emg(recording, unit)
+            require_grid_emg(recording, unit)
             (changed,) = with_own_trains(recording, [changed], progress)
         stretch = where(np.union1d(old, new), recording.sampling_rate)
         label = f"Unit {unit.id}: replace {counted(len(old), 'discharge')} by {len(new)}{stretch}"

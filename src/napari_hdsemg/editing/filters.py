@@ -14,7 +14,7 @@ from napari_hdsemg.decomposition.muedit.filters import (
     peel_off,
 )
 from napari_hdsemg.decomposition.reuse import refine_units
-from napari_hdsemg.editing.apply import Edit, Outcome, lacking_emg, replacing, require_emg
+from napari_hdsemg.editing.apply import Edit, Outcome, lacking_emg, replacing, require_grid_emg
 from napari_hdsemg.editing.discharges import SAME_DISCHARGE_S, between
 from napari_hdsemg.editing.settings import EditSettings
 from napari_hdsemg.model.arrays import Floats, Samples
@@ -194,7 +194,7 @@ class UpdateFilter(Edit):
 
     def _resolve(self, recording: Recording, progress: Progress) -> Outcome:
         unit, rate, method = recording.unit(self.unit_id), recording.sampling_rate, self.settings.method
-        require_emg(recording, unit)
+        require_grid_emg(recording, unit)
         start, stop = _clipped(recording, self.start, self.stop)
         updated = _updated(recording, unit, start, stop, method, self.settings.peel_off, progress)
         if self.lock:
@@ -217,7 +217,7 @@ class ExtendFilter(Edit):
 
     def _resolve(self, recording: Recording, progress: Progress) -> Outcome:
         unit, rate, method = recording.unit(self.unit_id), recording.sampling_rate, self.settings.method
-        require_emg(recording, unit)
+        require_grid_emg(recording, unit)
         start, stop = _clipped(recording, self.start, self.stop)
         length = stop - start
         starts: list[int] = []
@@ -248,7 +248,7 @@ class UpdateAllFilters(Edit):
         ]
         usable = [unit for unit in units if not lacking_emg(recording, unit)]
         if units and not usable:
-            require_emg(recording, units[0])
+            require_grid_emg(recording, units[0])
         if self.settings.method == "muedit":
             updated = self._as_muedit(recording, usable, progress)
         elif self.settings.peel_off:

@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_hdsemg.analysis.potentials import spike_triggered_average
 from napari_hdsemg.decomposition.shapes import second_unit
-from napari_hdsemg.editing.apply import Edit, Outcome, lacking_emg, replacing, require_emg
+from napari_hdsemg.editing.apply import Edit, Outcome, lacking_emg, replacing, require_grid_emg
 from napari_hdsemg.editing.discharges import between, present, where
 from napari_hdsemg.editing.units import with_own_trains
 from napari_hdsemg.model.arrays import Samples
@@ -127,7 +127,7 @@ class Split(Edit):
 
     def _resolve(self, recording: Recording, progress: Progress) -> Outcome:
         unit = recording.unit(self.unit_id)
-        require_emg(recording, unit)
+        require_grid_emg(recording, unit)
         if unit.n_discharges < 2 * _FEWEST_IN_A_PART:
             raise HdsemgError(f"A split takes {2 * _FEWEST_IN_A_PART} discharges; unit {unit.id} has fewer.")
         others = [

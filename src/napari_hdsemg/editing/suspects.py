@@ -31,7 +31,7 @@ from napari_hdsemg.trains.breaks import merged
 from napari_hdsemg.trains.intervals import SHORT, usual_intervals
 from napari_hdsemg.trains.matching import distance_to_nearest
 
-Kind = Literal["discharges", "start", "end", "mixture", "piece", "doublet", "gap", "unit"]
+SuspectKind = Literal["discharges", "start", "end", "mixture", "piece", "doublet", "gap", "unit"]
 
 _FEWEST_DISCHARGES = 6
 _LIKELY = 0.85  # the probability from which a fix is proposed
@@ -75,7 +75,7 @@ class Suspect:
     fix: Edit | None
     _: KW_ONLY
     unit_id: int = 0
-    kind: Kind = "discharges"
+    kind: SuspectKind = "discharges"
     effect: float = 0.0
     leaving: tuple[int, ...] = ()
     coming: tuple[int, ...] = ()
@@ -127,7 +127,7 @@ class _Examination:
 
     def _suspect(
         self,
-        kind: Kind,
+        kind: SuspectKind,
         sample: int,
         doubt: float,
         reason: str,
@@ -180,7 +180,7 @@ class _Examination:
             return MoveDischarge(unit_id, *old, *new)
         return ReplaceDischarges(unit_id, old, new)
 
-    def _described(self, leaving: Samples, coming: Samples, lowest: float) -> tuple[Kind, str]:
+    def _described(self, leaving: Samples, coming: Samples, lowest: float) -> tuple[SuspectKind, str]:
         first, last = self._unit.discharges[[0, -1]]
         rival = self._rival_of(leaving)
         if len(coming) and coming[0] < first:

@@ -6,7 +6,15 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from napari_hdsemg.decomposition.muedit.filters import FEWEST_DISCHARGES
 from napari_hdsemg.decomposition.reuse import new_units, with_pulse_trains
 from napari_hdsemg.decomposition.settings import DecompositionSettings
-from napari_hdsemg.editing.apply import Edit, Outcome, lacking_emg, named, replacing, require_emg, units_named
+from napari_hdsemg.editing.apply import (
+    Edit,
+    Outcome,
+    lacking_emg,
+    named,
+    replacing,
+    require_grid_emg,
+    units_named,
+)
 from napari_hdsemg.editing.settings import EditSettings
 from napari_hdsemg.model.history import next_unit_id, original_unit, with_edit
 from napari_hdsemg.model.progress import Progress, no_progress
@@ -167,7 +175,7 @@ class ComputePulseTrains(Edit):
         lacking = lacking_pulse_trains(recording)
         for unit in recording.units:
             if unit.pulse_train is None and not lacking:
-                require_emg(recording, unit)
+                require_grid_emg(recording, unit)
         computed = with_own_trains(recording, lacking, progress) if lacking else []
         n_computed = sum(unit.pulse_train is not None for unit in computed)
         return Outcome(f"Compute {counted(n_computed, 'pulse train')}", replacing(recording, computed))

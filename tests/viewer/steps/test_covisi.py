@@ -112,6 +112,11 @@ def test_the_steady_region_is_one_region_once_the_user_has_set_it(window, record
     window.drag("force", (1.2, 0.5), (2.5, 0.5))
     properties = window.show("analyse").page
     assert properties.steady.region == pytest.approx((1.2, 2.5))
+    window.press("Common input")
+    window.press("Properties")
+    window.drag("raster", (0.7, 1), (3.5, 1))
+    window.press("Common input")
+    assert window.workspace.front().page.picker.region == pytest.approx((0.7, 3.5))
     window.drag("raster", (0.5, 1), (3, 1))
     window.show("covisi")
     assert covisi.steady.region == pytest.approx((0.5, 3))

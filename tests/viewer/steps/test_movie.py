@@ -41,7 +41,7 @@ def test_the_sample_shows_its_territories_and_scrolls_with_its_movie(users_napar
 def test_a_colour_video_without_a_clock_is_aligned_by_hand_and_can_be_cancelled(window, small_recording):
     page = window.show("analyse", small_recording).movie
     window.press("Movie")
-    assert "File > Open" in window.frame("frame").panel.message
+    assert "File > Open" in window.frame("notice").panel.message
     frames = da.random.default_rng(0).integers(0, 255, (400, 40, 50, 3), np.uint8, chunks=(20, -1, -1, -1))
     video = window.viewer.add_image(frames, rgb=True, scale=(1, 2, 2))
     try:
@@ -62,7 +62,7 @@ def test_a_colour_video_without_a_clock_is_aligned_by_hand_and_can_be_cancelled(
         assert window.layer("Unit 0: average").extent.world.tolist() == [[-5, 0, 0], [10, 78, 98]]
         window.viewer.layers.remove(video)
         window.show("analyse")
-        assert page.result is None and "File > Open" in window.frame("frame").panel.message
+        assert page.result is None and "File > Open" in window.frame("notice").panel.message
     finally:
         for layer in window.stage.foreign_layers():
             window.viewer.layers.remove(layer)

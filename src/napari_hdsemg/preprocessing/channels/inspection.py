@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from napari_hdsemg.model.channel_names import short_names
 from napari_hdsemg.model.errors import HdsemgError
 from napari_hdsemg.model.grid import Grid
 from napari_hdsemg.model.progress import Progress, no_progress
@@ -40,12 +41,14 @@ def _set_up(recording: Recording) -> dict[str, Any]:
     }
 
 
-def list_channels(reasons: Mapping[int, str]) -> str:
-    """Such as ``3, 4 (flat); 17 (noisy)``."""
-    return "; ".join(
-        f"{', '.join(str(channel) for channel in reasons if reasons[channel] == reason)} ({reason})"
-        for reason in dict.fromkeys(reasons.values())
-    )
+def list_channels(recording: Recording, reasons: Mapping[int, str]) -> str:
+    """Such as ``3, 4 (flat); 17 (noisy)``, or where the file names them, ``18 (noisy, index 17)``."""
+    parts = []
+    for reason in dict.fromkeys(reasons.values()):
+        channels = [channel for channel in reasons if reasons[channel] == reason]
+        indices = f", index {', '.join(map(str, channels))}" if recording.channel_names else ""
+        parts.append(f"{', '.join(short_names(recording, channels))} ({reason}{indices})")
+    return "; ".join(parts)
 
 
 def _recorded(
@@ -53,7 +56,8 @@ def _recorded(
 ) -> Recording:
     earlier = INSPECT.of(before) or INSPECT.done({}, {"as_read": _set_up(before), "restored": []}, "")
     results = earlier.results | news
-    summary = f"Rejected: {list_channels(after.rejected)}." if after.rejected else "No channel is rejected."
+    rejected = list_channels(after, after.rejected)
+    summary = f"Rejected: {rejected}." if rejected else "No channel is rejected."
     summary = " ".join([summary, *results.get("warnings", ())])
     return after.with_step(INSPECT.done(settings or earlier.settings, results, summary))
 

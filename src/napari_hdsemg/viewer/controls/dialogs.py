@@ -55,7 +55,7 @@ def open_file(parent: QWidget, title: str, filter: str = "") -> Path | None:
     return _remembered(QFileDialog.getOpenFileName(parent, title, _last_folder, filter)[0])
 
 
-def open_recording(parent: QWidget, title: str) -> Path | None:
+def choose_recording(parent: QWidget, title: str) -> Path | None:
     return open_file(parent, title, recordings_filter())
 
 

@@ -96,7 +96,7 @@ class ForceDialog(QDialog):
         self.mvc.setText(f"{recording.mvc:.10g}" if recording.mvc else "")
 
     def _browse(self) -> None:
-        if path := dialogs.open_recording(self, "Choose the MVC recording"):
+        if path := dialogs.choose_recording(self, "Choose the MVC recording"):
             self._mvc_path = str(path)
             self.mvc.clear()
             self._show()

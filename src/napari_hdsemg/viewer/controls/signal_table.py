@@ -12,6 +12,7 @@ from napari_hdsemg.io.signals.roles import BY_USER
 from napari_hdsemg.model.arrays import Floats
 from napari_hdsemg.model.columns import ROLE_LABELS, Column, Role
 from napari_hdsemg.model.recording import AUXILIARY_ROLES
+from napari_hdsemg.viewer.canvas.keys import as_printed
 from napari_hdsemg.viewer.canvas.marks import Axis, Panel, Trace
 from napari_hdsemg.viewer.controls.parts import row, stack
 from napari_hdsemg.viewer.controls.plot import Plot
@@ -52,7 +53,7 @@ class SignalTable(QWidget):
         }
         for role, button in self.buttons.items():
             button.clicked.connect(partial(self._give, role))
-        label = QLabel("Read the selected as", toolTip="Shift or Ctrl selects several signals")
+        label = QLabel("Read the selected as", toolTip=as_printed("Ctrl+click selects several signals"))
         stack(self, self.table, row(label, *self.buttons.values()), self.plot)
         self.table.selectionModel().selectionChanged.connect(self._draw)
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_hdsemg.model.arrays import Floats
+from napari_hdsemg.model.channel_names import full_name, short_names
 from napari_hdsemg.model.grid import NO_ELECTRODE
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.viewer.canvas.marks import Axis, Line, Mark, Panel, Pointer, ScaleBar
-from napari_hdsemg.viewer.panels.channels import full_name, short_names
 from napari_hdsemg.viewer.panels.grid import from_one
 
 _MOST_TRACE_POINTS = 128

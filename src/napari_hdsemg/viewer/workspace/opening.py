@@ -43,7 +43,7 @@ def _is_large(path: Path) -> bool:
 
 
 def browse(workspace: Workspace) -> None:
-    if path := dialogs.open_recording(workspace.main_window, "Open a recording"):
+    if path := dialogs.choose_recording(workspace.main_window, "Open a recording"):
         open_path(workspace, path)
 
 

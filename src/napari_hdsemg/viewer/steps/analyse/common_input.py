@@ -54,7 +54,7 @@ class CommonInputPage(Page[CommonInput]):
     def build(self) -> None:
         host = self.host
         self._used: dict[int, bool] = {}
-        self.tool = self.picker = host.region_picker("Region", panels=("raster",))
+        self.tool = self.picker = host.region_picker("Steady region", panels=("raster",))
         self.pci, self.warnings = Table(_PCI_COLUMNS, visible_rows=3), Note()
         self.units, self._bands = Table(_UNIT_COLUMNS, visible_rows=2), Table(_BAND_COLUMNS)
         self.units.picked.connect(host.guarded(self._toggle))
@@ -62,6 +62,7 @@ class CommonInputPage(Page[CommonInput]):
             text="As z-scores", tooltip="Show the spectrum as z = √(2K) · artanh √coherence"
         )
         self.form = SettingsForm(CommonInputSettings, skip=("start_s", "end_s"))
+        self.picker.picked.connect(lambda: setattr(self.session, "steady", self.picker.region))
         for changed in (self.picker.picked, self.form.edited, self.z_score.changed):
             changed.connect(host.on_edited)
         every = host.button("Use all", "Use every unit", partial(self._use_all, True))
@@ -102,7 +103,7 @@ class CommonInputPage(Page[CommonInput]):
 
     def refresh(self) -> None:
         recording, left_out = self.recording, self._left_out()
-        self.picker.region = self.picker.region or self.session.steady or suggested_region(recording)
+        self.picker.region = self.session.steady or self.picker.region or suggested_region(recording)
         grids = grids_that_saw(recording)
         units = []
         for unit in recording.units:

@@ -58,7 +58,7 @@ class TrackingPage(Page[list[Match]]):
         self._other = None
 
     def _choose_other(self) -> None:
-        if path := dialogs.open_recording(self.host.native, "The other recording"):
+        if path := dialogs.choose_recording(self.host.native, "The other recording"):
             self._other, self._position, self.result = path, 0, None
             self.host.on_edited()
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_hdsemg.bursts.result import BurstResult
 from napari_hdsemg.bursts.scan import BurstScan, mean_rates, rate_matrix
+from napari_hdsemg.model.channel_names import short_name
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.viewer.canvas.marks import (
     Axis,
@@ -20,7 +21,6 @@ from napari_hdsemg.viewer.canvas.marks import (
     Trace,
     View,
 )
-from napari_hdsemg.viewer.panels.channels import short_name
 from napari_hdsemg.viewer.panels.signals import force_panel
 from napari_hdsemg.viewer.panels.units import NAVIGATION, raster_panel
 from napari_hdsemg.viewer.steps.bursts.scene import result_title

@@ -19,6 +19,7 @@ from napari_hdsemg.bursts.cutting import (
 from napari_hdsemg.bursts.scan import BurstScan, scan_bursts
 from napari_hdsemg.bursts.settings import BurstSettings
 from napari_hdsemg.io.tables import json_ready
+from napari_hdsemg.model.channel_names import full_name
 from napari_hdsemg.model.epochs import Epochs
 from napari_hdsemg.model.errors import HdsemgError
 from napari_hdsemg.model.progress import Progress, part_of
@@ -28,7 +29,6 @@ from napari_hdsemg.reports.bursts import result_paths, write_burst_report
 from napari_hdsemg.viewer.controls.fields import Choice
 from napari_hdsemg.viewer.controls.forms import SettingsForm
 from napari_hdsemg.viewer.controls.parts import Folded, labelled, row, stack
-from napari_hdsemg.viewer.panels.channels import full_name
 
 
 @dataclass(frozen=True)

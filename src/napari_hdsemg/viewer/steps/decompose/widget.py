@@ -230,7 +230,7 @@ class DecomposeWidget(StepWidget):
         self.apply(work, title="Finding more units", done=done)
 
     def _transfer(self) -> None:
-        path = dialogs.open_recording(self.native, "Choose the file that has the units")
+        path = dialogs.choose_recording(self.native, "Choose the file that has the units")
         if path is not None and may_replace_units(self.workspace, "Replace"):
             self.apply(
                 lambda target, progress: transfer_units(read(path, lazy=True), target, progress=progress),

@@ -16,7 +16,7 @@ from napari_hdsemg.viewer.steps.edit.scene import UnitDisplay
 
 POINT, ADD, DELETE, DELETE_RATES = "Point", "Add [A]", "Delete [D]", "Delete DR [X]"
 # The dock has no room for the count, which stands in the title.
-COLUMNS = {
+EDITOR_COLUMNS = {
     **{heading: text for heading, text in UNIT_COLUMNS.items() if heading != "Count"},
     "⚑": "Flagged for removal",
     "✓": "Reviewed",
@@ -48,7 +48,7 @@ class Editor(StepWidget):
     def build(self) -> None:
         self.display, self.background = UnitDisplay(), Background(self, self.on_judged)
         self._order: list[int] = []
-        self.table = Table(COLUMNS, visible_rows=5)
+        self.table = Table(EDITOR_COLUMNS, visible_rows=5)
         self.table.picked.connect(self.session.select_unit)
         self.table.horizontalHeader().sortIndicatorChanged.connect(lambda: self._order.clear())
         self.table.double_clicked.connect(self.show_unit)

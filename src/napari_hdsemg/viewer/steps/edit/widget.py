@@ -21,7 +21,7 @@ from napari_hdsemg.viewer.steps.edit.checking import Checking
 from napari_hdsemg.viewer.steps.edit.editor import (
     ADD,
     ALL_UNITS,
-    COLUMNS,
+    EDITOR_COLUMNS,
     HISTORY,
     KEYS,
     ONE_UNIT,
@@ -160,9 +160,11 @@ class EditWidget(Editor):
         colors: dict[tuple[int, int], str] = {}
         for index, unit in enumerate(recording.units):
             if unit.flagged or unit.reviewed:
-                colors |= {(index, cell): "bad" if unit.flagged else "good" for cell in range(len(COLUMNS))}
+                colors |= {
+                    (index, cell): "bad" if unit.flagged else "good" for cell in range(len(EDITOR_COLUMNS))
+                }
             elif unit.accuracy < _TRUSTED_ACCURACY:
-                colors[index, list(COLUMNS).index("Accuracy")] = "warning"
+                colors[index, list(EDITOR_COLUMNS).index("Accuracy")] = "warning"
         self.table.set_rows(list(self._rows.values()), [unit.id for unit in recording.units], colors)
 
     def refresh(self) -> None:
@@ -183,7 +185,7 @@ class EditWidget(Editor):
     def _row(self, unit: MotorUnit) -> list[Any]:
         cells = dict(zip(UNIT_COLUMNS, unit_cells(self.recording, unit), strict=True))
         cells |= {"⚑": unit.flagged, "✓": unit.reviewed}
-        return [cells[heading] for heading in COLUMNS]
+        return [cells[heading] for heading in EDITOR_COLUMNS]
 
     def _follow_unit(self) -> None:
         if (unit := self.session.unit) is None:

@@ -7,6 +7,7 @@ from magicgui.widgets import LineEdit
 from qtpy.QtWidgets import QWidget
 
 from napari_hdsemg.io.formats.grid_table import read_grid
+from napari_hdsemg.model.channel_names import full_name
 from napari_hdsemg.model.errors import HdsemgError
 from napari_hdsemg.model.grid import Grid, GridKind, grid_models
 from napari_hdsemg.model.recording import Recording
@@ -15,7 +16,6 @@ from napari_hdsemg.preprocessing.kinds import of_kind
 from napari_hdsemg.viewer.controls import dialogs
 from napari_hdsemg.viewer.controls.fields import Choice, number_box, set_quietly
 from napari_hdsemg.viewer.controls.parts import labelled, row, stack
-from napari_hdsemg.viewer.panels.channels import full_name
 from napari_hdsemg.viewer.steps.base import StepWidget
 
 _NO_MAP, _FROM_TABLE = "No map", "Custom, from a table…"

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_hdsemg.model.arrays import Floats
+from napari_hdsemg.model.channel_names import full_name, short_names
 from napari_hdsemg.model.grid import NO_ELECTRODE, Derivation, Grid
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.preprocessing.channels.measures import GridMeasures, derivation_matrix, positions
@@ -23,7 +24,6 @@ from napari_hdsemg.viewer.canvas.marks import (
     Trace,
     View,
 )
-from napari_hdsemg.viewer.panels.channels import full_name, short_names
 from napari_hdsemg.viewer.panels.grid import (
     MAPS,
     column_channels,

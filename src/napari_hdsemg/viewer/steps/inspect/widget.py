@@ -7,6 +7,7 @@ from typing import Any, get_args
 
 from magicgui.widgets import CheckBox
 
+from napari_hdsemg.model.channel_names import full_name, short_names
 from napari_hdsemg.model.grid import Derivation
 from napari_hdsemg.model.progress import Progress
 from napari_hdsemg.model.recording import Recording
@@ -24,7 +25,6 @@ from napari_hdsemg.viewer.canvas.marks import Pointer, Scene, View
 from napari_hdsemg.viewer.controls.fields import Choice
 from napari_hdsemg.viewer.controls.parts import Note, Tabs, column, labelled
 from napari_hdsemg.viewer.controls.table import Table
-from napari_hdsemg.viewer.panels.channels import full_name, short_names
 from napari_hdsemg.viewer.panels.grid import MAPS, channel_at, column_channels, grid_choices, pitch
 from napari_hdsemg.viewer.steps.inspect import scene as inspection
 from napari_hdsemg.viewer.steps.inspect.configuration import Configuration

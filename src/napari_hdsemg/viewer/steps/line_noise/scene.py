@@ -3,13 +3,13 @@
 import numpy as np
 
 from napari_hdsemg.model.arrays import Floats
+from napari_hdsemg.model.channel_names import full_name
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.preprocessing.band_pass import band_edges
 from napari_hdsemg.preprocessing.line_noise.spectra import CleaningSpectra
 from napari_hdsemg.preprocessing.signals import band_passed_emg, chosen_band, cleaned_emg, finite_emg
 from napari_hdsemg.reports.ticks import round_step
 from napari_hdsemg.viewer.canvas.marks import Axis, Line, Panel, Scene, Trace, View
-from napari_hdsemg.viewer.panels.channels import full_name
 
 _DEPTH_DB = 70
 _LINES_UP_TO_HZ = 260

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_hdsemg.model.channel_names import full_name
 from napari_hdsemg.model.progress import Progress, part_of
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.model.step import Step
@@ -12,7 +13,6 @@ from napari_hdsemg.preprocessing.line_noise.step import LineNoiseSettings, remov
 from napari_hdsemg.viewer.canvas.marks import Pointer, Scene, View
 from napari_hdsemg.viewer.controls.fields import Choice
 from napari_hdsemg.viewer.controls.parts import Note, heading, labelled
-from napari_hdsemg.viewer.panels.channels import full_name
 from napari_hdsemg.viewer.steps.line_noise.scene import line_noise_scene
 from napari_hdsemg.viewer.steps.preparing import PreparingWidget
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from napari_hdsemg.model.arrays import Floats
+from napari_hdsemg.model.channel_names import short_names
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.preprocessing.signals import band_passed_emg
 from napari_hdsemg.preprocessing.stretches import spread_stretches
 from napari_hdsemg.viewer.canvas.marks import Axis, Boxes, Mark, Panel, Rule, Scene, Trace, View
-from napari_hdsemg.viewer.panels.channels import short_names
 from napari_hdsemg.viewer.panels.grid import column_channels, grid_panel
 from napari_hdsemg.viewer.panels.signals import force_panel, gap_marks, trace_panel, trace_spacing_uv
 from napari_hdsemg.viewer.panels.units import NAVIGATION

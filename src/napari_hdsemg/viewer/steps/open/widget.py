@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_hdsemg.model.arrays import Floats
+from napari_hdsemg.model.channel_names import full_name
 from napari_hdsemg.model.columns import summary_of
 from napari_hdsemg.model.recording import AUXILIARY_ROLES, Recording
 from napari_hdsemg.model.wording import counted
@@ -25,7 +26,6 @@ from napari_hdsemg.viewer.controls.parts import (
     labelled,
     row,
 )
-from napari_hdsemg.viewer.panels.channels import full_name
 from napari_hdsemg.viewer.panels.grid import channel_at, grid_choices
 from napari_hdsemg.viewer.panels.units import raster_scene
 from napari_hdsemg.viewer.steps.base import StepWidget

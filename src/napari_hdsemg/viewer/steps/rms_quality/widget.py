@@ -11,6 +11,7 @@ from magicgui.widgets import CheckBox
 
 from napari_hdsemg.io.files import read
 from napari_hdsemg.io.many_files import by_name, for_each_file
+from napari_hdsemg.model.channel_names import name_among
 from napari_hdsemg.model.errors import HdsemgError
 from napari_hdsemg.model.progress import Progress
 from napari_hdsemg.model.recording import Recording
@@ -22,14 +23,13 @@ from napari_hdsemg.viewer.controls import dialogs
 from napari_hdsemg.viewer.controls.files import FileChooser
 from napari_hdsemg.viewer.controls.parts import Folded, Note, Tabs, row
 from napari_hdsemg.viewer.controls.table import Table
-from napari_hdsemg.viewer.panels.channels import name_among
 from napari_hdsemg.viewer.panels.grid import channel_at
 from napari_hdsemg.viewer.steps.preparing import PreparingWidget
 from napari_hdsemg.viewer.steps.rms_quality import scene as scenes
 
 _GRID, _SUMMARY, _HEAT = "On the grid", "Summary", "Heat map"
 _MOST_LIVE_VALUES = 2**23
-_HINT = "Drag, or click twice: the quiet region · Shift-drag: move it · Wheel: zoom · Right drag: pan"
+_HINT = "Drag, or click twice: the quiet region · Shift+drag: move it · Wheel: zoom · Right drag: pan"
 _Measurable = Recording | Path
 
 

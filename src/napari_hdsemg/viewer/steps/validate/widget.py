@@ -101,7 +101,7 @@ class ValidateWidget(UnitFilesWidget):
         self.run(lambda progress: with_original(file, chosen), adopt, title="Reading the original")
 
     def _choose_original(self) -> None:
-        if path := dialogs.open_recording(self.native, "The file before editing"):
+        if path := dialogs.choose_recording(self.native, "The file before editing"):
             self._find_original(path)
 
     def refresh(self) -> None:
