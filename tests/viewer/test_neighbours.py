@@ -33,6 +33,7 @@ def test_selecting_their_layer_gives_back_their_whole_view(
     before = view_of(viewer)
     window.show("open", small_recording)
     window.press("Grid movie")
+    assert viewer.dims.point[0] == pytest.approx(np.mean(window.session.window), abs=0.002)
     for _ in range(2):
         assert viewer.dims.range[0][:2] == pytest.approx(window.session.window, abs=0.001)
         assert window.stage.active and WAY_BACK not in viewer.layers

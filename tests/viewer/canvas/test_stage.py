@@ -119,3 +119,11 @@ def test_every_bar_of_a_crowded_raster_shows_in_its_full_colour(window, small_re
         place = window.position("raster", sample / 2048, 13)
         shown = picture.pixelColor(int(place.x()), int(place.y()))
         assert shown.lightness() > 0.85 * QColor(themed(unit_color(13), dark=True)).lightness() > 140
+
+
+@pytest.mark.parametrize("n_units", [40, 48])
+def test_the_raster_of_many_units_is_bright(window, small_recording, n_units):
+    units = [MotorUnit(id=index, discharges=[2048, 4096]) for index in range(n_units)]
+    window.show("export", small_recording.with_units(units))
+    place, screen = window.position("raster", 1, 10), window.canvas.grabFramebuffer()
+    assert max(screen.pixelColor(int(place.x()) + dx, int(place.y())).value() for dx in (-1, 0, 1)) > 215

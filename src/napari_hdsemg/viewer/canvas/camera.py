@@ -17,6 +17,7 @@ class Camera:
         self._ours: list[tuple[Any, str, Any]] = []
         self._is_borrowed = False
         self._users_slider: float | None = None
+        self._is_slider_new = False
         for model, name, _ in self._now():
             getattr(model.events, name).connect(self._on_changed)
 
@@ -66,7 +67,7 @@ class Camera:
     def note_slider(self) -> None:
         """Before a movie of ours takes the slider, which may be that of the user's volume."""
         if self._users_slider is None and self._users and self._viewer.dims.ndim > 2:
-            self._users_slider = self._viewer.dims.point[-3]
+            self._users_slider, self._is_slider_new = self._viewer.dims.point[-3], True
 
     def fit_slider(self, movie: Heatmap | None) -> None:
         """Give the slider's whole length to our movie; without one, put it back where the user had it."""
@@ -76,6 +77,10 @@ class Camera:
             span = start_s, start_s + step_s * (np.shape(movie.values)[0] - 1), step_s
             if _differs(dims.range[-3], span):
                 dims.set_range(-3, span)
+            if self._is_slider_new:
+                # The user's depth would stand for our last frame.
+                self._is_slider_new = False
+                dims.set_point(-3, start_s + step_s * (np.shape(movie.values)[0] // 2))
         elif self._users_slider is not None:
             if dims.ndim > 2:
                 dims.set_point(-3, self._users_slider)

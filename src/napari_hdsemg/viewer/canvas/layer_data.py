@@ -18,7 +18,7 @@ from napari_hdsemg.viewer.canvas.marks import Boxes, Dots, Heatmap, Line, Mark, 
 from napari_hdsemg.viewer.canvas.paint_axes import ScenePainter
 from napari_hdsemg.viewer.canvas.paint_marks import fill_opacity
 
-_BAR_PX = 2.0
+_BAR_PX = 1.6
 _CROWD = 2000
 Placed = Sequence[tuple[Any, Frame]]
 
@@ -110,7 +110,7 @@ def _points(placed: Placed, surface: Surface) -> LayerData:
     colors = np.concatenate([surface.rgba(colors, mark.opacity) for mark, _, _, colors in parts])
     # napari's bar is a third as wide as it is tall; a clear border pares it down to a line.
     # A short one is thin enough, and would only fade.
-    is_bar = (symbols == "vbar") & (sizes > 6)
+    is_bar = (symbols == "vbar") & (sizes > 8)
     sizes = np.where(is_bar, np.maximum(1.5 * sizes - _BAR_PX * 1.5, sizes), sizes)
     borders = np.where(is_bar, np.maximum(1 / 3 - _BAR_PX / sizes, 0), 0)
     style = {"size": sizes, "symbol": symbols, "face_color": colors, "border_width": borders}
