@@ -66,7 +66,7 @@ def trains_only(recording: Recording) -> Recording:
     return trains
 
 
-def open_file(recording: Recording) -> UnitFile:
+def unit_file_of(recording: Recording) -> UnitFile:
     return UnitFile(recording.name, stem_of(recording.source), recording, recording)
 
 

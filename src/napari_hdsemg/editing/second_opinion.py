@@ -8,7 +8,7 @@ import numpy as np
 from napari_hdsemg.decomposition.shapes import Shapes
 from napari_hdsemg.model.arrays import SD_PER_MAD, Floats, Mask, Samples
 from napari_hdsemg.model.unit import MotorUnit
-from napari_hdsemg.trains.breaks import Breaks, Stretches, touching
+from napari_hdsemg.trains.breaks import Breaks, SampleRanges, touching
 from napari_hdsemg.trains.chains import sweep, tall_peaks
 from napari_hdsemg.trains.evidence import SAME_PEAK_S, Noise, interval_model
 from napari_hdsemg.trains.intervals import running_median
@@ -36,7 +36,7 @@ class Opinion(NamedTuple):
 
 
 def _height_odds(
-    unit: MotorUnit, source: Floats, rate: float, mixtures: Stretches
+    unit: MotorUnit, source: Floats, rate: float, mixtures: SampleRanges
 ) -> tuple[Samples, Floats, Floats]:
     """The candidates, their heights, and the log odds of those if the unit fired once a second."""
     tops = highest_near(source, unit.discharges, n_samples_in(0.0005, rate))
@@ -64,7 +64,7 @@ def second_opinion(
     unit: MotorUnit,
     rate: float,
     breaks: Breaks,
-    mixtures: Stretches = (),
+    mixtures: SampleRanges = (),
     shapes: Shapes | None = None,
     settled: Sequence[int] = (),
 ) -> Opinion:

@@ -10,7 +10,7 @@ from napari_hdsemg.model.arrays import SampleRange
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.model.wording import counted
 from napari_hdsemg.preprocessing.signals import remembered
-from napari_hdsemg.trains.breaks import Stretches, merged, runs_of
+from napari_hdsemg.trains.breaks import SampleRanges, merged, runs_of
 
 # A shorter gap seldom hides a discharge. A few coarse channels can stand still for longer by chance.
 _SHORTEST_S, _SHORTEST_OF_FEW_S, _FEW_CHANNELS = 0.01, 0.1, 4
@@ -22,7 +22,7 @@ _MOST_NAMED = 4
 _CONSEQUENCE = "Intervals that span a gap are left out of rates and CoVISI."
 
 
-def find_gaps(recording: Recording, grid_index: int | None = None) -> Stretches:
+def find_gaps(recording: Recording, grid_index: int | None = None) -> SampleRanges:
     """Find the stretches in which every channel of a grid is NaN, zero or stuck at one value.
 
     Intervals that span a gap are left out of every rate and CoVISI.
@@ -49,7 +49,7 @@ def find_gaps(recording: Recording, grid_index: int | None = None) -> Stretches:
     return merged(gaps)
 
 
-def _gaps_of(recording: Recording, channels: Sequence[int]) -> Stretches:
+def _gaps_of(recording: Recording, channels: Sequence[int]) -> SampleRanges:
     shortest_s = _SHORTEST_S if len(channels) >= _FEW_CHANNELS else _SHORTEST_OF_FEW_S
     shortest, whole = max(4, round(shortest_s * recording.sampling_rate)), (0, recording.n_samples)
     # Each channel is read only where all before it stood still, so a sound recording costs one channel.
@@ -59,7 +59,7 @@ def _gaps_of(recording: Recording, channels: Sequence[int]) -> Stretches:
     return tuple(gap for gap in gaps if gap != whole and _is_abrupt(recording, channels, *gap))
 
 
-def _still_runs(recording: Recording, channel: int, start: int, stop: int, shortest: int) -> Stretches:
+def _still_runs(recording: Recording, channel: int, start: int, stop: int, shortest: int) -> SampleRanges:
     runs: list[SampleRange] = []
     for first in range(start, stop - 1, _BLOCK):
         values = recording.read_emg([channel], first, min(first + _BLOCK + 1, stop))[0]

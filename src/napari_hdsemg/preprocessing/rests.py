@@ -13,7 +13,7 @@ from napari_hdsemg.model.unit import MotorUnit
 from napari_hdsemg.preprocessing.gaps import find_gaps
 from napari_hdsemg.preprocessing.segments.regions import seams_of
 from napari_hdsemg.preprocessing.signals import band_passed_emg
-from napari_hdsemg.trains.breaks import PAUSE, Breaks, Stretches, merged, runs_of
+from napari_hdsemg.trains.breaks import PAUSE, Breaks, SampleRanges, merged, runs_of
 
 _STEP_S = 0.01
 _LONGEST_INTERVAL_S = 0.4  # of a unit that is firing
@@ -24,7 +24,7 @@ _SMALLEST_CONTRACTION = 0.03  # its discharges, as a share of the largest one's;
 _LEVEL_WINDOW_S, _LEVEL_WINDOWS, _LEVEL_CHANNELS = 0.2, 3, 4
 _GAP_MARGIN_S = 0.015  # a potential that a gap cuts into is lost too
 # By one of the units, so that an entry goes when they do.
-_known: WeakKeyDictionary[MotorUnit, tuple[ref[object], object, Stretches]] = WeakKeyDictionary()
+_known: WeakKeyDictionary[MotorUnit, tuple[ref[object], object, SampleRanges]] = WeakKeyDictionary()
 _lent: WeakKeyDictionary[Recording, dict[int, Breaks]] = WeakKeyDictionary()
 
 
@@ -68,15 +68,15 @@ def unit_breaks(recording: Recording, unit: MotorUnit) -> Breaks:
     return breaks_of(recording, unit.grid_index)
 
 
-def _widened_gaps(recording: Recording, grids: Sequence[int]) -> Stretches:
+def _widened_gaps(recording: Recording, grids: Sequence[int]) -> SampleRanges:
     margin = round(_GAP_MARGIN_S * recording.sampling_rate)
     gaps = [gap for index in grids for gap in find_gaps(recording, index)]
     return merged([(max(0, start - margin), stop + margin) for start, stop in gaps])
 
 
 def _rests(
-    recording: Recording, trains: Sequence[Samples], channels: list[int], gaps: Stretches
-) -> Stretches:
+    recording: Recording, trains: Sequence[Samples], channels: list[int], gaps: SampleRanges
+) -> SampleRanges:
     step = max(1, round(_STEP_S * recording.sampling_rate))
     longest = [
         min(PAUSE * np.median(np.diff(train)), _LONGEST_INTERVAL_S * recording.sampling_rate)
@@ -107,7 +107,7 @@ def _rests(
     return tuple(rests)
 
 
-def _longest_outside(start: int, stop: int, gaps: Stretches) -> tuple[int, int]:
+def _longest_outside(start: int, stop: int, gaps: SampleRanges) -> tuple[int, int]:
     """The longest part of a stretch that lies in no gap: silence in a gap is no evidence of rest."""
     edges = np.clip([start, *np.ravel(gaps), stop], start, stop).astype(int).reshape(-1, 2)
     first, last = edges[np.diff(edges).argmax()]

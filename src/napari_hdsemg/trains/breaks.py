@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from napari_hdsemg.model.arrays import Floats, SampleRange, Samples
 
-Stretches = tuple[SampleRange, ...]
+SampleRanges = tuple[SampleRange, ...]
 
 # An interval this many times the train's median is a pause.
 PAUSE = 2.5
@@ -20,7 +20,7 @@ def runs_of(mask: NDArray[np.bool_]) -> Samples:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
-def merged(stretches: Iterable[SampleRange], apart: float = 0) -> Stretches:
+def merged(stretches: Iterable[SampleRange], apart: float = 0) -> SampleRanges:
     """In order, with those joined that overlap or lie under ``apart`` samples apart."""
     joined: list[SampleRange] = []
     for start, stop in sorted(stretches):
@@ -31,7 +31,7 @@ def merged(stretches: Iterable[SampleRange], apart: float = 0) -> Stretches:
     return tuple(joined)
 
 
-def touching(starts: Samples, stops: Samples, stretches: Stretches) -> NDArray[np.bool_]:
+def touching(starts: Samples, stops: Samples, stretches: SampleRanges) -> NDArray[np.bool_]:
     """Whether each span overlaps any of the stretches, which are in order."""
     firsts, lasts = np.array(stretches, np.int64).reshape(-1, 2).T
     return np.searchsorted(firsts, stops) > np.searchsorted(lasts, starts, side="right")
@@ -44,8 +44,8 @@ class Breaks:
     A seam is the first sample after a part that was cut out of the recording.
     """
 
-    gaps: Stretches = ()
-    rests: Stretches = ()
+    gaps: SampleRanges = ()
+    rests: SampleRanges = ()
     seams: tuple[int, ...] = ()
 
     def intervals(self, discharges: Samples) -> Floats:

@@ -10,7 +10,7 @@ from magicgui.widgets import CheckBox
 from qtpy.QtWidgets import QLabel, QLineEdit
 
 from napari_hdsemg.analysis.covisi import CovisiSettings
-from napari_hdsemg.analysis.unit_files import UnitFile, open_file
+from napari_hdsemg.analysis.unit_files import UnitFile, unit_file_of
 from napari_hdsemg.io.tables import write_csv
 from napari_hdsemg.model.errors import HdsemgError
 from napari_hdsemg.model.history import redo, undo
@@ -105,7 +105,7 @@ class UnitFilesWidget(StepWidget):
     def files(self) -> list[UnitFile]:
         if self.chooser.many:
             return self.loaded
-        return [] if self.session.recording is None else [open_file(self.session.recording)]
+        return [] if self.session.recording is None else [unit_file_of(self.session.recording)]
 
     @property
     def readable(self) -> list[Recording]:

@@ -10,7 +10,7 @@ from napari_hdsemg.analysis.unit_files import (
     ValidatedFile,
     compare_files,
     load_edited,
-    open_file,
+    unit_file_of,
     with_original,
 )
 from napari_hdsemg.analysis.validation import Comparison
@@ -89,7 +89,7 @@ class ValidateWidget(UnitFilesWidget):
         return [replace(file, original=self._original) for file in files]
 
     def _find_original(self, chosen: Path | None) -> None:
-        file = open_file(self.recording)
+        file = unit_file_of(self.recording)
 
         def adopt(found: UnitFile) -> None:
             if error := compare_files([found], self.threshold)[0].error:
