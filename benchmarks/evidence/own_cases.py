@@ -41,12 +41,18 @@ OWN_CASES: dict[str, Callable[[int], Simulation]] = {
     "hybrid-ramp": partial(_hybrid, 1.0),
     "hybrid-ramp-double": partial(_hybrid, 2.0),
 }
+# A case's place here gives it its muscle, so a new one goes last.
+_SEED_ORDER = (
+    *("sliding-trapezoid", "swelling-triangle", "tiring-bouts", "swinging-joint", "explosive", "fast-firing"),
+    *("four-grids", "real-trains-10", "real-trains-30", "hybrid-ramp", "hybrid-ramp-double"),
+    "recovering-trapezoid",
+)
 
 
 def own_simulation(name: str, seed: int = 0) -> Simulation:
     """Each name and seed has a muscle of its own."""
     with threadpool_limits(1):
-        return OWN_CASES[name](1000 * seed + 100 + list(OWN_CASES).index(name))
+        return OWN_CASES[name](1000 * seed + 100 + _SEED_ORDER.index(name))
 
 
 def written_case(name: str, simulation: Simulation, folder: Path | None = None) -> Case:

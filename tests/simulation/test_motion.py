@@ -5,7 +5,6 @@ import pytest
 
 import napari_hdsemg as hd
 from napari_hdsemg.simulation.hard_cases import MOVING_CASES
-from napari_hdsemg.simulation.hybrid import plant_units
 from napari_hdsemg.simulation.mixing import add_train
 from napari_hdsemg.simulation.motion import course, moving_potential
 from napari_hdsemg.simulation.pool import discharge_times
@@ -90,18 +89,3 @@ def test_given_trains_are_fired_by_the_units_that_stand_out_and_lead_the_force()
     assert force[:800].max() < 0.2 and force[4096] == pytest.approx(25, abs=2)
     with pytest.raises(hd.HdsemgError, match="Enlarge its pool"):
         simulate(Scenario(duration_s=4, pool_size=2), trains_s=given)
-
-
-def test_a_planted_potential_lasts_longer_at_low_force():
-    original = simulate(Scenario(duration_s=8, pool_size=4, noise_uv=0, hum_uv=0))
-    recording = original.recording.with_units([hd.MotorUnit(id=0, discharges=original.trains[0])])
-
-    def frequency_ratio(change):
-        hybrid = plant_units(recording, n_units=1, seed=2, ramp_change=change)
-        added, (train,) = hybrid.recording.emg - recording.emg, hybrid.trains
-        waves = [added[:, sample - 50 : sample + 50] for sample in train[[0, len(train) // 2]]]
-        first, plateau = (np.linalg.norm(np.diff(wave)) / np.linalg.norm(wave) for wave in waves)
-        return first / plateau
-
-    assert frequency_ratio(0) == pytest.approx(1, abs=0.005)
-    assert frequency_ratio(2) < frequency_ratio(1) < 0.98

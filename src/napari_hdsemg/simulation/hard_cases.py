@@ -29,6 +29,7 @@ HARD_CASES = {
 
 _LONG = replace(_PLAIN, duration_s=24.0, pool_size=200)
 _SLIDING = Motion("force", Pose(along_mm=-7, across_mm=1.5, nearer=0.12, shorter=0.08), lag_s=0.25)
+_CREEPING = Motion("force", Pose(along_mm=-2, across_mm=0.5, nearer=0.05), lag_s=0.25)
 _SWELLING = Motion("force", Pose(across_mm=3, nearer=0.2, turn_deg=5, tilt_deg=3, slower=-0.1), diversity=0.5)
 _SWINGING = Motion("angle", Pose(along_mm=14, across_mm=3, nearer=0.15, turn_deg=6, shorter=0.2), lag_s=0.05)
 _TIRING = Motion("fatigue", Pose(slower=0.1), diversity=0.4)
@@ -42,4 +43,5 @@ MOVING_CASES = {
     "explosive": replace(_LONG, profile="explosive", force_percent=55.0, pool_size=150, motions=(_SLIDING,)),
     "fast-firing": replace(_LONG, force_percent=40.0, pool_size=50, rate_scale=3.2, motions=(_TIRING,)),
     "four-grids": replace(_LONG, grid_model="GR04MM1305", n_grids=4, pool_size=300, motions=(_SLIDING,)),
+    "recovering-trapezoid": replace(_LONG, recovery=1.0, motions=(_CREEPING,)),
 }

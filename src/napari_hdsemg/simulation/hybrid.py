@@ -12,21 +12,22 @@ from napari_hdsemg.model.errors import HdsemgError
 from napari_hdsemg.model.grid import NO_ELECTRODE, Grid
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.simulation.mixing import Changes, add_train
-from napari_hdsemg.simulation.motion import knot_weights
+from napari_hdsemg.simulation.motion import interpolated
 from napari_hdsemg.simulation.pool import DRIVE_RATE_HZ, coded_rate_hz, renewal_train, slow_noise
+from napari_hdsemg.simulation.recovery import relative_durations
 from napari_hdsemg.simulation.simulate import Simulation
 
 HALF_WINDOW_S = 0.025
 SCALES = (0.25, 0.9)
 THRESHOLDS = (0.05, 0.75)  # as shares of the highest force
 RATE_CODING_PERCENT = 18.0  # gives the 8 to 14 pulses a second of a real plateau
+ONSET_SHARE = 0.08  # of a potential's greatest activity; the noise of a real average stays below it
 # How a potential near rest differs from the plateau's, as mean and SD over units: see docs/simulation.md.
 AT_REST = np.array(
     [
-        (0.11, 0.025),  # the share by which it lasts longer
         (0.5, 0.6),  # mm along the fibres
         (0.4, 0.8),  # mm across them
-        (-0.2, 0.2),  # the logarithm of its size
+        (-0.1, 0.2),  # the logarithm of its area
     ]
 )
 
@@ -40,7 +41,8 @@ def plant_units(
     electrodes and scaled. No two are placed alike, and none lies where the original does.
 
     With ``ramp_change``, the units have thresholds of their own and follow the recording's force, and
-    their potentials change with it: at 1, by as much as those of a real vastus lateralis.
+    their potentials move with it and stretch with their own earlier discharges: at 1, by as much as those
+    of a real vastus lateralis.
     """
     grid, force = recording.grids[0], recording.force
     donors = [unit for unit in recording.units if unit.grid_index == 0 and unit.n_discharges]
@@ -72,7 +74,9 @@ def plant_units(
             rate_hz = coded_rate_hz(RATE_CODING_PERCENT * excess, rng) * shared
             train_s = renewal_train(times_s, rate_hz, rng.uniform(0.1, 0.2), rng)
             slack = (1 - np.interp(train_s, times_s, effort)) ** 1.3
-            potential, changes = _along_ramp(potential, grid, ramp_change * rng.normal(*AT_REST.T), slack)
+            durations = relative_durations(train_s, ramp_change, rng)
+            at_rest, onset = ramp_change * rng.normal(*AT_REST.T), _onset(averages[donor])
+            potential, changes = _along_ramp(potential, onset, grid, at_rest, slack, durations)
         trains.append(add_train(signal, potential, train_s * rate, rng, variability=0.05, changes=changes))
         potentials.append(potential.T)
     hybrid = replace(recording.with_units(()), emg=np.ascontiguousarray(signal.T))
@@ -86,20 +90,33 @@ def _effort(force: Floats, rate: float, times_s: Floats) -> Floats:
     return (effort - effort.min()) / np.ptp(effort)
 
 
-def _along_ramp(potential: Floats, grid: Grid, at_rest: Floats, slack: Floats) -> tuple[Floats, Changes]:
-    """Stretch, move and scale a potential by ``at_rest`` times each discharge's ``slack``."""
+def _onset(potential: Floats) -> int:
+    """The sample at which the channels begin to part: the potential starts at the end plate."""
+    activity = np.gradient(potential, axis=0).var(axis=1)
+    return int(np.argmax(activity > ONSET_SHARE * activity.max()))
+
+
+def _along_ramp(
+    potential: Floats, onset: int, grid: Grid, at_rest: Floats, slack: Floats, durations: Floats
+) -> tuple[Floats, Changes]:
+    """Move and scale each discharge by ``at_rest`` times its ``slack``, and stretch it about its onset."""
+    room = int(np.ceil(max(durations.max() - 1, 0) * (len(potential) - onset)))
+    potential = np.pad(potential, ((0, room), (0, 0)))
     channel_map = grid.channel_map()
     present = channel_map != NO_ELECTRODE
     nearest = ndimage.distance_transform_edt(~present, return_distances=False, return_indices=True)
     picture = potential[:, channel_map[tuple(nearest)]]
-    peak, knots = np.argmax((potential**2).sum(axis=1)), np.linspace(0, 1, 5)
-    shapes = np.zeros((len(knots), *potential.shape), np.float32)
-    for shape, (longer, along_mm, across_mm, larger) in zip(shapes, np.outer(knots, at_rest), strict=True):
+
+    def shape_at(point: Floats, duration: float) -> Floats:
+        along_mm, across_mm, larger = point * at_rest
         shift = np.array([along_mm, across_mm]) / (grid.spacing_mm or 8.0)
-        scales, offsets = np.diag([1 / (1 + longer), 1, 1]), [peak - peak / (1 + longer), *-shift]
+        scales, offsets = np.diag([1 / duration, 1, 1]), [onset - onset / duration, *-shift]
         warped = ndimage.affine_transform(picture, scales, offsets, mode="nearest")
-        shape[:, channel_map[present]] = np.exp(larger) * warped[:, present]
-    return Changes.around_average(shapes, knot_weights(knots, slack))
+        shape = np.zeros_like(potential)
+        shape[:, channel_map[present]] = np.exp(larger) / duration * warped[:, present]
+        return shape
+
+    return interpolated(shape_at, slack[None], durations)
 
 
 def _average(signal: Floats, discharges: Samples, half: int) -> Floats:

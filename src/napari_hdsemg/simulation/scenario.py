@@ -87,6 +87,8 @@ class Scenario:
         The share by which each potential's size, and also its shape, change from start to end.
     motions
         How the muscle moves. They add up.
+    recovery
+        How much a unit's earlier discharges change its conduction velocity. At 1, as in a real muscle.
     joint_cycle_s
         The usual length of a cycle of the joint, if a motion follows its angle.
     artifacts_per_s, ecg_uv
@@ -114,6 +116,7 @@ class Scenario:
     variability: float = 0.08
     drift: float = 0.0
     motions: tuple[Motion, ...] = ()
+    recovery: float = 0.0
     joint_cycle_s: float = 6.0
     artifacts_per_s: float = 0.0
     ecg_uv: float = 0.0

@@ -13,6 +13,7 @@ from napari_hdsemg.model.recording import AuxiliaryChannel, Recording
 from napari_hdsemg.simulation import interference, motion, pool
 from napari_hdsemg.simulation.mixing import add_train
 from napari_hdsemg.simulation.potentials import Conductor, electrode_positions_mm
+from napari_hdsemg.simulation.recovery import relative_durations
 from napari_hdsemg.simulation.scenario import Scenario
 
 TYPICAL_RATE_HZ = 11.0
@@ -45,7 +46,8 @@ def simulate(scenario: Scenario, seed: int = 0, *, trains_s: Sequence[Floats] = 
     ``trains_s`` are discharge times in seconds, such as real ones. The units that stand out most fire
     them, and the rest of the pool and the force follow their summed rate instead of the profile.
     """
-    anatomy_rng, firing_rng, mixing_rng, noise_rng, motion_rng = np.random.default_rng(seed).spawn(5)
+    rngs = np.random.default_rng(seed).spawn(6)
+    anatomy_rng, firing_rng, mixing_rng, noise_rng, motion_rng, recovery_rng = rngs
     rate, grids = scenario.sampling_rate, _grids(scenario)
     conductor = Conductor(grids[0], rate, len(grids))
     n_channels = len(conductor.along_mm)
@@ -66,10 +68,13 @@ def simulate(scenario: Scenario, seed: int = 0, *, trains_s: Sequence[Floats] = 
     trains, potentials = [], []
     for unit_fibres, shape, times_s in zip(fibres, shapes, times, strict=True):
         gain, changes = scenario.rms_uv / (power * scenario.rate_scale) ** 0.5, None
-        if courses and len(times_s):
+        if (courses or scenario.recovery) and len(times_s):
             reached = np.array([np.interp(times_s, drive_s, course) for course in courses])
+            durations = None
+            if scenario.recovery:
+                durations = relative_durations(times_s, scenario.recovery, recovery_rng)
             shape, changes = motion.moving_potential(
-                conductor, unit_fibres, scenario.motions, reached, motion_rng
+                conductor, unit_fibres, scenario.motions, reached, motion_rng, durations
             )
             changes = changes.scaled(gain)
         potential = shape * gain
