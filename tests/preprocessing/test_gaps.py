@@ -6,6 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import napari_hdsemg as hd
+from napari_hdsemg.analysis.unit_files import trains_only
+from napari_hdsemg.analysis.validation import compare_covisi
 from napari_hdsemg.cli.main import main
 from napari_hdsemg.preprocessing import gaps
 from napari_hdsemg.preprocessing.gaps import describe_gaps
@@ -98,3 +100,14 @@ def test_a_gap_is_not_taken_for_quiet():
     quietest = hd.measure_rms(recording)
     assert not quietest.start_s < 2.5 < quietest.end_s and not quietest.warnings
     assert "takes in a gap" in hd.measure_rms(recording, hd.RmsSettings(start_s=2, end_s=3)).warnings[0]
+
+
+@pytest.mark.parametrize("loaded", [lambda recording: recording, trains_only])
+@pytest.mark.parametrize("without_emg", ["original", "edited"])
+def test_validation_leaves_out_a_gap_that_only_one_of_the_files_shows(without_emg, loaded):
+    train = np.arange(50, 9000, 200)
+    units = [hd.MotorUnit(id=0, discharges=train[(train < RATE) | (train > 2 * RATE)])]
+    files = dict.fromkeys(("original", "edited"), with_gap(RATE, 2 * RATE, units=units))
+    files[without_emg] = hd.Recording(emg=NOISE[:0], sampling_rate=RATE, units=units)
+    (comparison,) = compare_covisi(loaded(files["edited"]), 30, loaded(files["original"])).comparisons
+    assert (comparison.before, comparison.after, comparison.fails) == (0, 0, False)

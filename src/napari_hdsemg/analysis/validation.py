@@ -1,14 +1,16 @@
 """CoVISI before and after editing, unit by unit."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isfinite, nan
 
-from napari_hdsemg.analysis.covisi import unit_covisi
+from napari_hdsemg.analysis.firing import covisi
 from napari_hdsemg.model.errors import HdsemgError
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.model.unit import MotorUnit
 from napari_hdsemg.model.workflow import COVISI
+from napari_hdsemg.preprocessing.rests import unit_breaks
+from napari_hdsemg.trains.breaks import Breaks, merged
 from napari_hdsemg.trains.pairing import pair_by_discharges
 
 
@@ -60,6 +62,12 @@ def _units_before_editing(recording: Recording) -> list[MotorUnit]:
     return [unit for unit in recording.automatic_units or recording.units if unit.id not in filtered]
 
 
+def _with_gaps_of(breaks: Breaks, other: Breaks) -> Breaks:
+    """Only a file with the EMG shows the gaps, and only our own files keep the seams."""
+    seams = tuple(sorted({*breaks.seams, *other.seams}))
+    return replace(breaks, gaps=merged((*breaks.gaps, *other.gaps)), seams=seams)
+
+
 def compare_covisi(recording: Recording, threshold: float, original: Recording | None = None) -> Validation:
     """Pair units with the automatic result by id, or with another file's by their discharges."""
     if original is None:
@@ -78,10 +86,22 @@ def compare_covisi(recording: Recording, threshold: float, original: Recording |
                 f"No unit of {original.name} shares its discharges with a unit of {recording.name}, so it "
                 "is not its original. Choose the file that was edited."
             )
-    values = {unit.id: unit_covisi(original or recording, unit) for unit in before}
+    breaks_before = {unit.id: unit_breaks(original or recording, unit) for unit in before}
+    breaks_after = {unit.id: unit_breaks(recording, unit) for unit in recording.units}
+    if original is not None:
+        # A table of discharges may put the units of all grids on one, so a unit's own partner comes first.
+        by_id = {partner.id: breaks_after[unit_id] for unit_id, partner in partners.items()}
+        by_grid = {partner.grid_index: by_id[partner.id] for partner in partners.values()}
+        for unit in before:
+            own, edited = breaks_before[unit.id], by_id.get(unit.id) or by_grid.get(unit.grid_index, Breaks())
+            rests = merged((*own.rests, *edited.rests))
+            breaks_before[unit.id] = replace(_with_gaps_of(own, edited), rests=rests)
+        for unit_id, partner in partners.items():
+            breaks_after[unit_id] = _with_gaps_of(breaks_after[unit_id], breaks_before[partner.id])
+    values = {unit.id: covisi(unit.discharges, breaks_before[unit.id]) for unit in before}
     comparisons = []
     for unit in recording.units:
-        partner, after = partners.get(unit.id), unit_covisi(recording, unit)
+        partner, after = partners.get(unit.id), covisi(unit.discharges, breaks_after[unit.id])
         original_id, earlier = (partner.id, values[partner.id]) if partner else (None, nan)
         comparisons.append(Comparison(unit.id, original_id, earlier, after, not after <= threshold))
     return Validation(threshold, tuple(values.values()), tuple(comparisons))
