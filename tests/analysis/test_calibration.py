@@ -97,3 +97,40 @@ def test_offsets_of_the_electrodes_are_no_noise():
     recording = hd.Recording(emg=emg, sampling_rate=2048)
     assert hd.measure_rms(recording, hd.RmsSettings(start_s=0, end_s=4)).rms_uv == pytest.approx(4, rel=0.1)
     assert min(hd.measure_rms(recording, hd.RmsSettings(start_s=0, end_s=4, keep_offsets=True)).rms_uv) > 1000
+
+
+@pytest.fixture
+def two_cells():
+    """With an MVC of 2 V for the first."""
+    ramp = np.linspace(0, 1, 200)
+    first = hd.AuxiliaryChannel(name="A", values=ramp, unit="V", role="force")
+    second = hd.AuxiliaryChannel(name="B", values=7 * ramp, unit="mV")
+    return hd.Recording(emg=np.eye(4, 200), sampling_rate=2048, auxiliary=(first, second), mvc=2)
+
+
+IN_NEWTONS = hd.ForceSettings(scale=250, unit="N")
+
+
+def test_taking_back_the_inspection_leaves_the_mvc_in_the_unit_of_the_force(two_cells):
+    scaled = hd.calibrate_force(hd.reject_channels(two_cells, [0]), IN_NEWTONS)
+    for inspected in (scaled, hd.configure_recording(scaled, mvc=900)):
+        back = hd.take_back(inspected, "inspect")
+        assert (back.force.unit, back.mvc) == ("N", 500)
+
+
+def test_another_force_has_neither_the_old_mvc_nor_the_old_step(two_cells, tmp_path):
+    scaled = hd.calibrate_force(two_cells, IN_NEWTONS)
+    hd.write(scaled, tmp_path / "work.h5")
+    for changed in (hd.configure_recording(scaled, force="B"), hd.read(tmp_path / "work.h5", force="B")):
+        assert (changed.force.unit, changed.mvc, changed.step("force").skipped) == ("mV", None, True)
+        assert hd.configure_recording(changed, force="A").force.unit == "V"
+    assert hd.configure_recording(scaled, force="B", mvc=9).mvc == 9
+    for same in (hd.configure_recording(scaled, force="A"), hd.read(tmp_path / "work.h5", force="A")):
+        assert (same.force.unit, same.mvc, same.step("force").skipped) == ("N", 500, False)
+
+
+def test_taking_back_another_force_restores_only_an_mvc_that_still_holds(two_cells):
+    assert hd.take_back(hd.configure_recording(two_cells, force="B"), "inspect").mvc == 2
+    was_scaled = hd.configure_recording(hd.calibrate_force(two_cells, IN_NEWTONS), force="B")
+    back = hd.take_back(was_scaled, "inspect")
+    assert (back.force.name, back.force.unit, back.mvc) == ("A", "V", None)

@@ -1,10 +1,10 @@
 """The kinds of step: what each records, which others it builds on, and so what a change outdates."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Generic, Literal, TypedDict
 
-from napari_hdsemg.model.recording import Recording
+from napari_hdsemg.model.recording import AuxiliaryRole, Recording
 from napari_hdsemg.model.settings import Settings
 from napari_hdsemg.model.step import STEPS_ON_UNITS, Results, Step
 
@@ -147,3 +147,15 @@ def without_step(recording: Recording, name: str, summary: str = "Skipped.") -> 
     # A recording that was cut from another stays so.
     origin = {key: value for key, value in earlier.results.items() if key == "cut_from"}
     return recording.with_step(Step(name=name, status="taken back", results=origin, summary="Taken back."))
+
+
+def with_auxiliary_roles(recording: Recording, roles: Sequence[AuxiliaryRole | None]) -> Recording:
+    """A signal that stops being the force takes its calibration, its MVC and the force step with it."""
+    signals = []
+    for signal, role in zip(recording.auxiliary, roles, strict=True):
+        if signal.role == "force" and role != "force":
+            signal, recording = replace(signal, calibration=None), replace(recording, mvc=None)
+            if FORCE.of(recording):
+                recording = without_step(recording, FORCE.name)
+        signals.append(signal if signal.role == role else replace(signal, role=role))
+    return replace(recording, auxiliary=tuple(signals))

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import Qt, QTimer
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 
@@ -76,6 +76,19 @@ def test_an_empty_threshold_leads_to_the_force_and_the_right_table(window, share
     assert list(hd.unit_table(window.session.recording)[COLUMN]) == THRESHOLDS
     with pytest.raises(LookupError):
         window.press("Set up the force…")
+
+
+def test_another_signal_does_not_inherit_the_scale_and_the_mvc(window, small_recording):
+    def choose_the_other(dialog):
+        assert dialog.mvc.text() == "500"
+        QTest.keyClick(dialog.signal, Qt.Key.Key_Down)
+        dialog.apply_button.click()
+
+    window.show("open", hd.calibrate_force(small_recording, hd.ForceSettings(scale=5, unit="N", mvc=500)))
+    with answering(choose_the_other):
+        window.press("Set up the force…")
+    recording = window.session.recording
+    assert (recording.force.name, recording.force.unit, recording.mvc) == ("Target", "%MVC", None)
 
 
 def test_a_table_without_a_unit_of_time_is_asked_about(window, small_recording, tmp_path):

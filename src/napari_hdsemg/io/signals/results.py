@@ -11,6 +11,7 @@ from napari_hdsemg.io.signals.signal import Excerpts, FileSignal
 from napari_hdsemg.model.columns import Column
 from napari_hdsemg.model.errors import FileError
 from napari_hdsemg.model.recording import Recording, auxiliary_role
+from napari_hdsemg.model.workflow import with_auxiliary_roles
 
 
 def with_roles(path: Path, recording: Recording, options: ReadOptions, *, by_name: bool = False) -> Recording:
@@ -44,9 +45,6 @@ def with_roles(path: Path, recording: Recording, options: ReadOptions, *, by_nam
     columns += [
         each.column(replace(signal, rate=rate)) for signal, each in zip(signals, decisions, strict=True)
     ]
-    auxiliary = (
-        replace(signal, role=auxiliary_role(decision.role))
-        for signal, decision in zip(recording.auxiliary, decisions, strict=True)
-    )
+    recording = with_auxiliary_roles(recording, [auxiliary_role(each.role) for each in decisions])
     notes += doubt_notes(columns)
-    return replace(recording, auxiliary=tuple(auxiliary), columns=tuple(columns), notes=tuple(notes))
+    return replace(recording, columns=tuple(columns), notes=tuple(notes))

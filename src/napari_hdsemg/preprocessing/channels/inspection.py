@@ -12,9 +12,9 @@ from napari_hdsemg.model.channel_names import short_names
 from napari_hdsemg.model.errors import HdsemgError
 from napari_hdsemg.model.grid import Grid
 from napari_hdsemg.model.progress import Progress, no_progress
-from napari_hdsemg.model.recording import AuxiliaryChannel, Recording
+from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.model.settings import Settings, setting, suggestion
-from napari_hdsemg.model.workflow import INSPECT, InspectionResults, without_step
+from napari_hdsemg.model.workflow import FORCE, INSPECT, InspectionResults, with_auxiliary_roles, without_step
 from napari_hdsemg.preprocessing.channels.faults import propose_bad_channels, restored_channels
 from napari_hdsemg.preprocessing.channels.map_check import map_warning
 from napari_hdsemg.preprocessing.kinds import with_kinds
@@ -220,7 +220,8 @@ def configure_recording(
     force, target
         An auxiliary channel, by name or by position.
     mvc
-        The maximal voluntary contraction, in the unit of the force.
+        The maximal voluntary contraction, in the unit of the force. Another force drops the earlier
+        one's MVC and calibration.
 
     Returns
     -------
@@ -241,7 +242,7 @@ def configure_recording(
         raise HdsemgError("One channel cannot be both the force and the target. Choose two, or only one.")
     for role, index in chosen.items():
         roles[index] = role
-    after = replace(after, auxiliary=_with_roles(recording, roles))
+    after = with_auxiliary_roles(after, roles)
     if mvc is not None:
         if mvc is not False and not 0 < mvc < inf:
             raise HdsemgError(f"The MVC must be above 0, not {mvc}.")
@@ -250,11 +251,12 @@ def configure_recording(
     return _recorded(recording, after, {} if grids is None else {"warnings": []})
 
 
-def _with_roles(recording: Recording, roles: Sequence[Any]) -> tuple[AuxiliaryChannel, ...]:
-    return tuple(
-        signal if signal.role == role else replace(signal, role=role)
-        for signal, role in zip(recording.auxiliary, roles, strict=True)
-    )
+def _mvc_before_inspection(recording: Recording, as_read: float | None) -> float | None:
+    """A force step may have changed the unit since, so only that step knows an MVC that fits."""
+    if step := FORCE.of(recording):
+        return step.results["mvc"]
+    undone = recording.step(FORCE.name)
+    return None if undone and undone.status == "taken back" else as_read
 
 
 def take_back(
@@ -268,7 +270,7 @@ def take_back(
         Its units stay as they are.
     step
         Taking back ``"inspect"`` restores the grids, the rejected channels, the force, the target and
-        the MVC to what they were before it.
+        the MVC to what they were before it. An MVC that ``calibrate_force`` recorded stays.
 
     Returns
     -------
@@ -280,10 +282,10 @@ def take_back(
         raise HdsemgError(f"The step '{step}' cannot be taken back. {suggestion(step, steps)}")
     inspection = INSPECT.of(recording)
     if step == "inspect" and inspection and (as_read := inspection.results.get("as_read")):
+        recording = with_auxiliary_roles(recording, as_read["roles"])
         recording = replace(
             _with_grids(recording, [Grid(**grid) for grid in as_read["grids"]]),
-            auxiliary=_with_roles(recording, as_read["roles"]),
-            mvc=as_read["mvc"],
+            mvc=_mvc_before_inspection(recording, as_read["mvc"]),
             rejected={int(channel): reason for channel, reason in as_read["rejected"].items()},
         )
     return without_step(recording, step)

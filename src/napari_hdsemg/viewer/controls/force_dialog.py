@@ -69,7 +69,9 @@ class ForceDialog(QDialog):
         self.setLayout(QVBoxLayout())
         fill(self, *parts, self.summary, self.problem, buttons)
         self.setMinimumWidth(560)
+        self.signal.setCurrentIndex(self._likely_signal())
         self._fill_in()
+        self.signal.currentIndexChanged.connect(lambda _: self._fill_in())
         browse.clicked.connect(self._browse)
         self.mvc.textEdited.connect(self._on_mvc_typed)
         for signal in (self.signal.currentIndexChanged, self.zero.toggled, self.form.edited):
@@ -77,23 +79,28 @@ class ForceDialog(QDialog):
         self._show()
         self.mvc.setFocus()
 
-    def _fill_in(self) -> None:
-        """As the recording has it; else as the last file of these signals had it; else as it needs."""
+    def _likely_signal(self) -> int:
         recording, earlier = self._recording, recall(self._recording.columns).get("force", {})
         names = [each.name for each in recording.auxiliary]
         likely = [each.name for each in (recording.force, *force_candidates(recording)) if each]
         if recording.force is None and earlier.get("signal") in names:
             likely.insert(0, earlier["signal"])
-        index = names.index(likely[0]) if likely else 0
-        self.signal.setCurrentIndex(index)
+        return names.index(likely[0]) if likely else 0
+
+    def _fill_in(self) -> None:
+        """As the recording has this signal; else as the last file of these signals had; else as it needs."""
+        recording, earlier = self._recording, recall(self._recording.columns).get("force", {})
+        index = self.signal.currentIndex()
+        chosen = recording.auxiliary[index]
+        is_another = recording.force is not None and chosen.role != "force"
         values: dict[str, Any] = {"zero": bool(force_doubts(_with_force(recording, index)))}
-        if step := FORCE.of(recording):
+        if not is_another and (step := FORCE.of(recording)):
             values = {name: value for name, value in step.settings.items() if not name.startswith("mvc")}
-        elif earlier.get("signal") == names[index]:
+        elif earlier.get("signal") == chosen.name:
             values = {name: earlier[name] for name in RIG_SETTINGS if name in earlier}
         self.form.settings = settings = ForceSettings(**values)
         self.zero.setChecked(settings.zeroes)
-        self.mvc.setText(f"{recording.mvc:.10g}" if recording.mvc else "")
+        self.mvc.setText(f"{recording.mvc:.10g}" if recording.mvc and not is_another else "")
 
     def _browse(self) -> None:
         if path := dialogs.choose_recording(self, "Choose the MVC recording"):

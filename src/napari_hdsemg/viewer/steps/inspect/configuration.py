@@ -214,9 +214,12 @@ class Configuration(QWidget):
         mvc = None if self.mvc.value == self._shown_mvc else self.mvc.value or False
         grids = [_turned(*draft) for draft in self._drafts]
         owner = self._owner
+        had_mvc = owner.recording.mvc is not None
         owner.session.update(
             configure_recording(owner.recording, grids=grids, force=force, target=target, mvc=mvc)
         )
         unused = owner.recording.n_channels - sum(grid.n_channels for grid in grids)
         remark = f" Channels in no grid: {unused}." if unused else ""
+        if had_mvc and mvc is None and owner.recording.mvc is None:
+            remark += " The MVC belonged to the earlier force, so give it again."
         owner.say(f"The configuration is applied.{remark}", "good")
