@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QScrollArea
 
 from benchmarks.burst_simulation import Case, simulate
 from napari_hdsemg.bursts.settings import BurstSettings
@@ -23,6 +24,8 @@ def fif(tmp_path):
 
 def type_into(window, widget, name, text):
     field = widget.form.controls[name].native
+    if not field.isVisible():
+        window.press("▸ Gates and time window")
     field.setFocus()
     field.selectAll()
     QTest.keyClicks(field, text)
@@ -128,3 +131,15 @@ def test_a_spike_train_is_shown_over_the_raster(window, small_recording, tmp_pat
     widget.picker.channel.value = 9
     window.settle()
     assert (widget.result.channel, widget.message) == (9, "")
+
+
+def test_the_dock_fits_a_small_screen(window, widget, small_recording, fif):
+    bar = widget.native.findChild(QScrollArea).verticalScrollBar()
+    window.show("bursts", small_recording)
+    for view in ("All epochs", "Epoch"):
+        window.press(view)
+        assert widget.result is not None and bar.maximum() == 0
+    widget.open_epochs(fif)
+    window.settle()
+    window.click("signal", widget.result.segments.loc[0, ["Start_s", "End_s"]].mean(), 0)
+    assert widget.message and bar.maximum() == 0

@@ -80,7 +80,7 @@ class SegmentTable(Table):
             "Status": "A burst passes every gate",
             "Failed by": "The gates that it does not pass",
         }
-        super().__init__(columns, visible_rows=4)
+        super().__init__(columns, visible_rows=3)
 
     def show_epoch(self, picture: EpochPicture) -> None:
         failed = [
@@ -96,7 +96,7 @@ class SegmentTable(Table):
 class EpochTable(Table):
     def __init__(self) -> None:
         columns = {"Epoch": "Counted from 0", "Bursts": "Bursts found", "Rejected for": "Why it is left out"}
-        super().__init__(columns, visible_rows=4)
+        super().__init__(columns, visible_rows=3)
 
     def show_result(self, result: BurstResult) -> None:
         columns, reasons = result.traces.columns, result.traces.rejection.reasons

@@ -23,7 +23,7 @@ from napari_hdsemg.model.wording import counted
 from napari_hdsemg.viewer.canvas.marks import Pointer, Scene, View
 from napari_hdsemg.viewer.controls import dialogs
 from napari_hdsemg.viewer.controls.fields import number_box
-from napari_hdsemg.viewer.controls.parts import Note, Tabs, labelled
+from napari_hdsemg.viewer.controls.parts import Folded, Note, Tabs, labelled
 from napari_hdsemg.viewer.steps.base import StepWidget
 from napari_hdsemg.viewer.steps.bursts.controls import (
     EpochTable,
@@ -72,8 +72,7 @@ class BurstsWidget(StepWidget):
             self.outcome,
             self.segment_table,
             self.epoch_table,
-            labelled("Time window (s)", self.window_fields),
-            self.form,
+            Folded("Gates and time window", self.form, labelled("Time window (s)", self.window_fields)),
             self.notes,
         )
         scan, folder = partial(self._process, every_band=True), self._choose_folder
