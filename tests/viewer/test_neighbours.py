@@ -34,7 +34,8 @@ def test_selecting_their_layer_gives_back_their_whole_view(
     window.show("open", small_recording)
     window.press("Grid movie")
     assert viewer.dims.point[0] == pytest.approx(np.mean(window.session.window), abs=0.002)
-    for _ in range(2):
+    for time_s in (2.45, 2.55):
+        viewer.dims.set_point(0, time_s)
         assert viewer.dims.range[0][:2] == pytest.approx(window.session.window, abs=0.001)
         assert window.stage.active and WAY_BACK not in viewer.layers
         assert (viewer.dims.ndisplay, viewer.dims.order, viewer.canvas.grid.enabled) == (2, (0, 1, 2), False)
@@ -45,6 +46,7 @@ def test_selecting_their_layer_gives_back_their_whole_view(
         assert [layer.name for layer in viewer.layers if layer.visible] == ["theirs"]
         viewer.layers.selection.active = viewer.layers[WAY_BACK]
         window.settle()
+        assert viewer.dims.point[0] == pytest.approx(time_s, abs=0.002)
     assert napari_warnings == []
 
 

@@ -18,6 +18,7 @@ class Camera:
         self._is_borrowed = False
         self._users_slider: float | None = None
         self._is_slider_new = False
+        self._left_at_s: float | None = None
         for model, name, _ in self._now():
             getattr(model.events, name).connect(self._on_changed)
 
@@ -75,12 +76,17 @@ class Camera:
         if movie is not None and movie.frames_s is not None:
             start_s, step_s = movie.frames_s
             span = start_s, start_s + step_s * (np.shape(movie.values)[0] - 1), step_s
-            if _differs(dims.range[-3], span):
-                dims.set_range(-3, span)
+            time_s = dims.point[-3]
             if self._is_slider_new:
                 # The user's depth would stand for our last frame.
-                self._is_slider_new = False
-                dims.set_point(-3, start_s + step_s * (np.shape(movie.values)[0] // 2))
+                self._is_slider_new, time_s = False, start_s + step_s * (np.shape(movie.values)[0] // 2)
+                if self._left_at_s is not None and span[0] <= self._left_at_s <= span[1]:
+                    time_s = self._left_at_s
+            if _differs(dims.range[-3], span):
+                # Qt's slider keeps its position in the old range, and so would move the time.
+                dims.set_range(-3, span)
+            if dims.point[-3] != time_s:
+                dims.set_point(-3, time_s)
         elif self._users_slider is not None:
             if dims.ndim > 2:
                 dims.set_point(-3, self._users_slider)
@@ -90,6 +96,8 @@ class Camera:
         if not self._is_borrowed:
             return
         self._is_borrowed = False
+        if self._users_slider is not None:
+            self._left_at_s = self._viewer.dims.point[-3]
         self._set(self._users)
         if users_layers and not self._users:
             self._viewer.fit_to_view(layers=users_layers)
