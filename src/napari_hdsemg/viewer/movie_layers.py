@@ -48,8 +48,10 @@ def add_movie_layers(
     list of napari.layers.Layer
         An average and a map for each unit in turn. Only the first unit's are visible.
     """
+    if unit_ids is None:
+        unit_ids = list(averages.averages)
     layers: list[LayerTuple] = []
-    for unit_id in averages.averages if unit_ids is None else unit_ids:
+    for unit_id in unit_ids:
         if unit_id not in averages.averages:
             raise HdsemgError(
                 f"Unit {unit_id} has no average: that needs {FEWEST_DISCHARGES} discharges in the movie."
