@@ -96,8 +96,8 @@ def compare_covisi(recording: Recording, threshold: float, original: Recording |
             own, edited = breaks_before[unit.id], by_id.get(unit.id) or by_grid.get(unit.grid_index, Breaks())
             rests = merged((*own.rests, *edited.rests))
             breaks_before[unit.id] = replace(_with_gaps_of(own, edited), rests=rests)
-        for unit_id, partner in partners.items():
-            breaks_after[unit_id] = _with_gaps_of(breaks_after[unit_id], breaks_before[partner.id])
+        for unit_id, unedited in partners.items():
+            breaks_after[unit_id] = _with_gaps_of(breaks_after[unit_id], breaks_before[unedited.id])
     values = {unit.id: covisi(unit.discharges, breaks_before[unit.id]) for unit in before}
     comparisons = []
     for unit in recording.units:
