@@ -21,6 +21,7 @@ class Share:
     potential: Potential
     variations: Floats  # shapes in which one discharge differs from the next
     times: Floats
+    slowness: Floats
     probability: Floats
     sizes: Floats
     heights: Floats  # as measured by a potential that the discharge did not help to fit
@@ -28,12 +29,12 @@ class Share:
     varied: Floats  # discharges × variations
 
     @classmethod
-    def plain(cls, potential: Potential, variations: Floats, times: Floats, heights: Floats) -> "Share":
+    def plain(cls, potential: Potential, variations: Floats, times: Floats, slowness: Floats, heights: Floats) -> "Share":
         """Sure discharges of the usual size and shape."""
         ones, varied = np.ones(len(times)), np.zeros((len(times), len(variations)))
-        return cls(potential, variations, times, ones, ones, heights, 0 * ones, varied)
+        return cls(potential, variations, times, slowness, ones, ones, heights, 0 * ones, varied)
 
-    @property
+    @cached_property
     def amounts(self) -> Floats:
         amounts = np.hstack([self.potential.at(self.times) * self.sizes[:, None], self.varied])
         return amounts * self.probability[:, None]
@@ -44,13 +45,19 @@ class Share:
 
     @property
     def _columns(self) -> tuple[Floats, ...]:
-        return self.times, self.probability, self.sizes, self.heights, self.misfit, self.varied
+        return self.times, self.slowness, self.probability, self.sizes, self.heights, self.misfit, self.varied
 
     def __getitem__(self, chosen: Mask | Samples | slice) -> "Share":
         return Share(self.potential, self.variations, *(column[chosen] for column in self._columns))
 
+    def find(self, times: Floats) -> tuple[Mask, Samples]:
+        """Which of the instants are its own, and where in it those are."""
+        places = np.searchsorted(self.times, times)
+        is_own = np.append(self.times, np.inf)[places] == times
+        return is_own, places[is_own]
+
     def without(self, other: "Share") -> "Share":
-        return self[~np.isin(self.times, other.times)]
+        return self[~other.find(self.times)[0]]
 
     def joined(self, other: "Share") -> "Share":
         both = Share(
@@ -60,8 +67,8 @@ class Share:
         )
         return both[np.argsort(both.times)]
 
-    def with_discharges(self, times: Floats, heights: Floats) -> "Share":
-        return self.joined(Share.plain(self.potential, self.variations, times, heights))
+    def with_discharges(self, times: Floats, slowness: Floats, heights: Floats) -> "Share":
+        return self.joined(Share.plain(self.potential, self.variations, times, slowness, heights))
 
     @cached_property
     def usual_interval(self) -> float:
@@ -70,6 +77,10 @@ class Share:
     @cached_property
     def likely_times(self) -> Floats:
         return self.times[self.probability > 0.5]
+
+    @property
+    def likely_slowness(self) -> Floats:
+        return self.slowness[self.probability > 0.5]
 
 
 @dataclass(eq=False)

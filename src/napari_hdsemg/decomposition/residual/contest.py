@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_hdsemg.decomposition.residual.component import Component, Share
-from napari_hdsemg.decomposition.residual.instants import cut, delayed, inside
+from napari_hdsemg.decomposition.residual.instants import cut, inside, reframed
 from napari_hdsemg.decomposition.residual.likeness import Likeness, likenesses
 from napari_hdsemg.decomposition.residual.motion import frames_of
 from napari_hdsemg.decomposition.residual.potential import SLOPE, dots
@@ -49,6 +49,7 @@ class _Bid(NamedTuple):
 
     odds: Floats  # logarithmic, from the shapes alone
     times: Floats  # in the rival's alignment
+    slowness: Floats
     heights: Floats
 
 
@@ -69,14 +70,14 @@ class _Train:
         return self.is_odd | ((room > 0.6) & (room < FURTHEST_CLAIM))
 
     def bid_by(self, residual: Residual, rival: "_Train", lag: float, *, are_twins: bool) -> _Bid:
-        bid = _Bid(np.full(len(self.times), -_BEYOND_DOUBT), self.times + lag, np.ones(len(self.times)))
+        bid = _Bid(np.full(len(self.times), -_BEYOND_DOUBT), self.times + lag, np.zeros(len(self.times)), np.ones(len(self.times)))
         if not (disputed := self._disputed(rival, bid.times) | are_twins).any():
             return bid
         share, potential = self.likely[disputed], rival.share.potential
-        stretches = cut(residual.signal, share.times, share.shapes, share.amounts).reshape(
-            len(share.times), -1
-        )
-        shapes, courses = delayed(potential.shapes, lag), potential.at(share.times)
+        slowness = residual.slowness(rival.share, bid.times[disputed])
+        stretches = cut(residual.signal, share.times, share.shapes, share.amounts, share.slowness)
+        stretches = reframed(stretches, lag, slowness - share.slowness).reshape(len(share.times), -1)
+        shapes, courses = potential.shapes, potential.at(share.times)
         slopes = (SLOPE @ shapes).reshape(len(shapes), -1)
         answers = dots(stretches @ shapes.reshape(len(shapes), -1).T, courses)
         # The holder has placed each discharge where it suits itself, so the rival may do the same.
@@ -89,7 +90,8 @@ class _Train:
         # The holder has learnt from this stretch of time, while the rival has not had the chance.
         handicap = np.clip(potential.unknown - share.potential.unknown, 0, 0.5 * potential.energy)[frames]
         bid.odds[disputed] = gain / (overstatement(own + theirs) + 0.05 * handicap)
-        bid.times[disputed] += offsets
+        bid.times[disputed] += offsets + lag * np.expm1(share.slowness)
+        bid.slowness[disputed] = slowness
         bid.heights[disputed] = heights
         return bid
 
@@ -100,7 +102,7 @@ class _Train:
         is_kept &= (
             distance_to_nearest(self.share.times, bid.times[won]) > SAME_PEAK_S * residual.sampling_rate
         )
-        return self.share[is_kept].with_discharges(bid.times[won], bid.heights[won])
+        return self.share[is_kept].with_discharges(bid.times[won], bid.slowness[won], bid.heights[won])
 
 
 def _settle(

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_hdsemg.decomposition.residual.component import Component, Share
 from napari_hdsemg.decomposition.residual.fit import Fit, Resemblance, Stretches
-from napari_hdsemg.decomposition.residual.instants import REACH, delayed, inside
+from napari_hdsemg.decomposition.residual.instants import REACH, best_lags, delayed, inside
 from napari_hdsemg.decomposition.residual.likeness import likenesses
 from napari_hdsemg.decomposition.residual.potential import TAPER
 from napari_hdsemg.decomposition.residual.proposals import Proposal, proposals_for
@@ -22,6 +22,7 @@ SUBTRACTED_FROM = 0.2  # a peak this likely is subtracted, in proportion to its 
 UNITS_PER_TURN = 6  # are fitted side by side, each unaware of the others' changes
 FEWEST_KEPT = 0.25  # of a given unit's discharges must be found again, or it stays as it was
 POTENTIAL_TAPS, MOST_ABSORBED = 70, 0.45  # about how many free values a potential has in a channel
+NOTICEABLE_SLOWNESS, FURTHEST_REALIGNMENT = 0.025, 3  # the latter in samples
 MOST_FITS = 5  # in one pass; each lets a unit grow further into the times at which it has moved
 # Of an unexplained potential's energy, this much counts as noise in a height. Once nearly all units are
 # subtracted, what is unexplained at a peak more likely made the peak.
@@ -61,21 +62,35 @@ def settled(
         lag = off_centre
         potential = replace(potential, shapes=delayed(potential.shapes, -lag))
         variations = delayed(variations, -lag)
-    times = fit.stretches.times + fit.offsets(match.heights) + lag
+    cut, placement = fit.stretches, fit.placement(match.heights)
+    slowness = residual.recovery.likeliest(
+        cut.times, probability > 0.5, cut.slowness + placement.slower, placement.precision
+    )
+    times = cut.times + placement.later - placement.pivot * (slowness - cut.slowness) + lag * np.exp(slowness)
     kept = (probability > SUBTRACTED_FROM) & inside(times, len(residual.signal))
     # Two candidates can slide onto one discharge.
     kept[np.flatnonzero(kept)[1:][np.diff(times[kept]) < 3]] = False
     sizes = _sizes(match.heights, noise, probability)
-    share = Share(potential, variations, times, probability, sizes, match.heights, match.misfit, varied)[kept]
+    share = Share(potential, variations, times, slowness, probability, sizes, match.heights, match.misfit, varied)[kept]
     return replace(component, share=share, lag=component.lag + lag, is_fresh=True)
 
 
-def _stretches(residual: Residual, share: Share, times: Floats, probability: Floats) -> Stretches:
-    around = residual.stretches(share, times)
+def _stretches(residual: Residual, share: Share, times: Floats, slowness: Floats, probability: Floats) -> Stretches:
+    around = residual.stretches(share, times, slowness)
     mean = share.potential.mean
     if not mean.any():
         mean = np.tensordot(probability / probability.sum(), around, 1) * TAPER[:, None]
-    return Stretches(times, around, mean)
+    return Stretches(times, slowness, around, mean)
+
+
+def _aligned(residual: Residual, share: Share, times: Floats) -> Floats:
+    """A source peaks where one end of a slow potential meets that of the usual one, and not the middle."""
+    slowness, times = residual.slowness(share, times), times.copy()
+    if (is_slow := np.abs(slowness) > NOTICEABLE_SLOWNESS).any():
+        around = residual.stretches(share, times[is_slow], slowness[is_slow])
+        shapes = np.tensordot(share.potential.at(times[is_slow]), share.potential.shapes, 1)
+        times[is_slow] += best_lags(around, shapes, FURTHEST_REALIGNMENT)
+    return times
 
 
 def _fitted(residual: Residual, component: Component, times: Floats) -> Component:
@@ -83,8 +98,12 @@ def _fitted(residual: Residual, component: Component, times: Floats) -> Componen
     if not len(times):
         return replace(component, share=component.share[:0])
     probability = np.ones(len(times), dtype=np.float32)
+    if len(component.share.times):
+        slowness = residual.slowness(component.share, times)
+    else:
+        slowness = residual.recovery.from_rest(times, times)
     fit = Fit(
-        _stretches(residual, component.share, times, probability),
+        _stretches(residual, component.share, times, slowness, probability),
         probability,
         residual.motion,
         residual.shape_prior,
@@ -96,7 +115,7 @@ def _fitted(residual: Residual, component: Component, times: Floats) -> Componen
 def _detected(residual: Residual, misfit_share: float, task: tuple[Component, Proposal]) -> Component:
     component, proposal = task
     share, prior = component.share, residual.prior_of(component)
-    times = np.concatenate([share.times, proposal.times])
+    times = np.concatenate([share.times, _aligned(residual, share, proposal.times)])
     order = np.argsort(times)
     times, is_own = times[order], order < len(share.times)
     probability = np.pad(share.probability, (0, len(proposal.times)))[order].astype(np.float32)
@@ -104,7 +123,7 @@ def _detected(residual: Residual, misfit_share: float, task: tuple[Component, Pr
         probability[~is_own] = proposal.first_guess()
     if (probability > 0.5).sum() < 2:
         return component
-    stretches, noise = _stretches(residual, share, times, probability), proposal.noise.at(times)
+    stretches, noise = _stretches(residual, share, times, residual.slowness(share, times), probability), proposal.noise.at(times)
     leverage = _leverage(residual)
     for n_fits in range(MOST_FITS):
         fit = Fit(stretches, probability, residual.motion, residual.shape_prior, prior)

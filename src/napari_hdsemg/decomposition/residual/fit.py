@@ -1,5 +1,6 @@
 """Fitting a potential to the whitened signal around a unit's discharges."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from napari_hdsemg.decomposition.residual.instants import LENGTH
 from napari_hdsemg.decomposition.residual.motion import FRAME, Lesson, MotionModel
 from napari_hdsemg.decomposition.residual.potential import (
     CONFINE,
+    LAGS,
     SLOPE,
     TAPER,
     Potential,
@@ -25,14 +27,16 @@ LOOKAHEAD = 3000  # samples from a discharge within which the shapes must descri
 FEWEST_FOR_VARIATION, SMALLEST_TO_VARY = 25, 150  # discharges; energy
 FAINTEST = 30.0  # energy of a potential that can be followed
 CAUTION = 5.0  # the prior on shapes is taken to be this much wider than it seems
+SLOWING_SHARE = 0.15  # of a change must be one of duration, for the slowness to take that over
+LARGEST_SHIFT, LARGEST_SLOWING = 0.7, 0.06  # in one step
 PRIOR_DISCHARGES = 40.0  # how many discharges a potential that was learnt elsewhere is worth
 
 
 class Stretches:
     """The signal around instants, with the unit's own share in it; whole, and as amounts of some waves."""
 
-    def __init__(self, times: Floats, stretches: Floats, rough_shape: Floats) -> None:
-        waves = waves_of(rough_shape)
+    def __init__(self, times: Floats, slowness: Floats, stretches: Floats, rough_shape: Floats) -> None:
+        waves, self.slowness = waves_of(rough_shape), slowness
         self.times, self.waves, self.whole = times, waves, stretches.reshape(len(times), -1)
         self.energies = np.vecdot(stretches, stretches) @ TAPER
         self.coordinates = (waves @ stretches).reshape(len(times), -1)
@@ -46,6 +50,15 @@ class Resemblance(NamedTuple):
     levels: Floats  # the potential's energy at that time
     novelty: Floats  # the share of the potential that is unknown at that time
     misfit: Floats  # the energy that neither the potential nor the usual noise explains, over the potential's
+
+
+class Placement(NamedTuple):
+    """How each discharge differs from the way in which its stretch was cut."""
+
+    later: Floats  # samples, at the pivot
+    slower: Floats
+    precision: Floats  # of ``slower``
+    pivot: float  # the lag that stays in place when the potential slows
 
 
 class Fit:
@@ -124,31 +137,60 @@ class Fit:
         places, times = leaps_in(self._deviations[likely], courses, self.energy), self.stretches.times[likely]
         return (times[places - 1] + times[places]) / 2
 
-    def offsets(self, heights: Floats) -> Floats:
-        """How much later each discharge lies than its stretch's middle; one step of Newton's."""
-        waves, (_, modes, weights, *_) = self.stretches.waves, self._change
-        slope = SLOPE @ self.mean
+    @cached_property
+    def _slowing(self) -> tuple[float, Floats]:
+        """The pivot, and the operator that gives how a shape changes as it slows about that lag."""
+        steepness = dots(slope := SLOPE @ self.mean, slope)
+        pivot = float(LAGS @ steepness / (steepness.sum() + 1e-30))
+        along = (LAGS[:, None] - np.float32(pivot)) * SLOPE
+        return pivot, (along.T - along) / 2
+
+    @cached_property
+    def _other_change(self) -> Floats:
+        """The weights of the change, less any considerable part that is a mere change of duration."""
+        _, modes, weights, *_ = self._change
+        slowed = (self.stretches.waves @ self._slowing[1] @ self.mean).ravel()
+        slowed /= np.linalg.norm(slowed) + np.float32(1e-20)
+        scatter, along = (modes.T * self._probability) @ modes, weights @ slowed
+        if along @ scatter @ along > SLOWING_SHARE * np.vdot(scatter, weights @ weights.T):
+            return weights - np.outer(along, slowed)
+        return weights
+
+    def _step(self, operator: Floats, heights: Floats) -> tuple[Floats, Floats]:
+        """Newton's, along the way in which the operator changes the potential of each time; and its precision."""
+        waves, modes, weights = self.stretches.waves, self._change.modes, self._other_change
+        slope = operator @ self.mean
         in_waves = (waves @ slope).ravel()
-        slopes = (waves @ SLOPE @ waves.T @ weights.reshape(len(weights), len(waves), -1)).reshape(
+        slopes = (waves @ operator @ waves.T @ weights.reshape(len(weights), len(waves), -1)).reshape(
             weights.shape
         )
-        # What the potential of that time leaves of each stretch, along that potential's slope.
         along = self.stretches.whole @ slope.ravel() - modes @ (weights @ in_waves)
         along += dots(self._deviations @ slopes.T - modes @ (weights @ slopes.T), modes)
         steepness = np.vdot(slope, slope) + dots(modes, 2 * slopes @ in_waves + modes @ (slopes @ slopes.T))
-        return np.clip(-along / (steepness + 1e-30) / np.maximum(heights, 0.7), -0.7, 0.7)
+        return along / (steepness + 1e-30) / np.maximum(heights, 0.7), steepness + 1e-30
+
+    def placement(self, heights: Floats) -> Placement:
+        pivot, slowing = self._slowing
+        later, (slower, precision) = self._step(-SLOPE, heights)[0], self._step(slowing, heights)
+        return Placement(
+            np.clip(later, -LARGEST_SHIFT, LARGEST_SHIFT),
+            np.clip(slower, -LARGEST_SLOWING, LARGEST_SLOWING),
+            precision,
+            pivot,
+        )
 
     def variation(self) -> tuple[Floats, Floats]:
         """The ways in which the shape varies from one discharge to the next, and each stretch's amounts.
 
-        Of a large unit they can outweigh a small one. Size and timing are fitted apart from them.
+        Of a large unit they can outweigh a small one. Size, timing and slowness are fitted apart from them.
         """
         waves, likely = self.stretches.waves, self._probability > 0.5
         if likely.sum() < FEWEST_FOR_VARIATION or self.energy < SMALLEST_TO_VARY:
             axes, amounts = self._deviations[:0], self._deviations[:, :0]
         else:
             left = self._deviations - self._change.modes @ self._change.weights
-            apart = np.linalg.qr(np.array([self._centre, (waves @ SLOPE @ self.mean).ravel()]).T)[0]
+            changes = [(waves @ each @ self.mean).ravel() for each in (SLOPE, self._slowing[1])]
+            apart = np.linalg.qr(np.array([self._centre, *changes]).T)[0]
             axes, amounts = variation_in(left - left @ apart @ apart.T, likely)
         return waves.T @ axes.reshape(len(axes), len(waves), self.mean.shape[1]), amounts.copy()
 
@@ -161,14 +203,14 @@ class Fit:
             times, frames * FRAME - LOOKAHEAD
         )
         nearby = features[frames[is_near | (not is_near.any())]]
-        weights = change.weights
+        weights = self._other_change
         spread = np.linalg.cholesky(nearby.T.astype(np.float64) @ nearby + 1e-9 * np.eye(len(weights)))
         axes = (
             spread @ np.linalg.eigh(spread.T @ (weights @ weights.T) @ spread)[1][:, : -MOST_CHANGES - 1 : -1]
         )
         directions = (axes.T.astype(np.float32) @ weights).T
         directions /= np.linalg.norm(directions, axis=0) + np.float32(1e-20)
-        mixing = change.weights @ directions
+        mixing = weights @ directions
         matters = ((nearby @ mixing) ** 2).max(axis=0) > SMALLEST_CHANGE
         waves = self.stretches.waves
         shapes = waves.T @ directions.T[matters].reshape(-1, len(waves), self.mean.shape[1])

@@ -1,7 +1,8 @@
-"""Cutting out, and adding to, a signal around instants that fall between samples."""
+"""Cutting out, and adding to, a signal around instants that fall between samples, each at its own pace."""
 
 import numpy as np
 from numba import njit
+from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_hdsemg.model.arrays import Floats, Mask, Samples
 
@@ -11,6 +12,7 @@ MARGIN = 128  # samples of silence at each end of a signal, so that every window
 EDGE = MARGIN - 16  # a potential's middle can lie just outside the recording
 _PHASES = 64
 _TAPS = np.arange(-2, 4)
+_PAD = 6
 
 
 def _interpolators() -> Floats:
@@ -31,14 +33,24 @@ def inside(times: Floats | Samples, n_samples: int) -> Mask:
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _interpolate_onto(target: Floats, source: Floats, width: int, taps: Floats) -> None:
+def _resample_onto(target: Floats, source: Floats, width: int, first: float, pace: float, table: Floats) -> None:
+    """Add to each row of the target the source at its place, times the pace. Both are flat."""
     # Unsigned, so that no index is checked for being negative and the loop is vectorised.
-    step = np.uint64(width)
-    a, b, c, d, e, f = taps[0], taps[1], taps[2], taps[3], taps[4], taps[5]
-    for i in range(np.uint64(len(target))):
-        j, k = i + step + step, i + step + step + step + step
-        early = a * source[i] + b * source[i + step] + c * source[j]
-        target[i] += early + d * source[j + step] + e * source[k] + f * source[k + step]
+    step, row, n_rows = np.uint64(width), 0, len(target) // width
+    while row < n_rows:
+        place, stop = int((first + row * pace) * _PHASES + 0.5), row + 1
+        while stop < n_rows and int((first + stop * pace) * _PHASES + 0.5) == place + (stop - row) * _PHASES:
+            stop += 1
+        phase, gain = place % _PHASES, np.float32(pace)
+        a, b, c = gain * table[phase, 0], gain * table[phase, 1], gain * table[phase, 2]
+        d, e, f = gain * table[phase, 3], gain * table[phase, 4], gain * table[phase, 5]
+        start, origin = np.uint64(row * width), np.uint64((place // _PHASES - 2) * width)
+        for index in range(np.uint64((stop - row) * width)):
+            i = origin + index
+            j, k = i + step + step, i + step + step + step + step
+            early = a * source[i] + b * source[i + step] + c * source[j]
+            target[start + index] += early + d * source[j + step] + e * source[k] + f * source[k + step]
+        row = stop
 
 
 @njit(cache=True, nogil=True, fastmath=True)
@@ -55,23 +67,25 @@ def _mix(target: Floats, shapes: Floats, amounts: Floats) -> None:
 
 @njit(cache=True, nogil=True)
 def _cut(
-    signal: Floats, width: int, starts: Samples, taps: Floats, shapes: Floats, amounts: Floats, out: Floats
+    signal: Floats, width: int, times: Floats, paces: Floats, table: Floats, shapes: Floats, amounts: Floats, out: Floats
 ) -> None:
-    for index in range(len(starts)):
+    reach = out.shape[1] // width // 2
+    for index in range(len(times)):
         _mix(out[index], shapes, amounts[index])
-        _interpolate_onto(out[index], signal[starts[index] :], width, taps[index])
+        _resample_onto(out[index], signal, width, times[index] - reach * paces[index], paces[index], table)
 
 
 @njit(cache=True, nogil=True)
 def _add(
-    signal: Floats, width: int, starts: Samples, taps: Floats, shapes: Floats, amounts: Floats, padded: Floats
+    signal: Floats, width: int, times: Floats, paces: Floats, table: Floats, shapes: Floats, amounts: Floats, padded: Floats
 ) -> None:
-    size = shapes.shape[1]
-    for index in range(len(starts)):
-        _mix(padded[5 * width : 5 * width + size], shapes, amounts[index])
-        _interpolate_onto(
-            signal[starts[index] : starts[index] + size + 5 * width], padded, width, taps[index]
-        )
+    size, reach = shapes.shape[1], shapes.shape[1] // width // 2
+    for index in range(len(times)):
+        time, pace = times[index], paces[index]
+        _mix(padded[_PAD * width : _PAD * width + size], shapes, amounts[index])
+        start, stop = int(time - (reach + 2) * pace) + 1, int(time + (reach + 2) * pace) + 1
+        first = _PAD + reach + (start - time) / pace
+        _resample_onto(signal[start * width : stop * width], padded, width, first, 1 / pace, table)
 
 
 @njit(cache=True, nogil=True, fastmath=True)
@@ -82,30 +96,53 @@ def _gather(signal: Floats, total: Floats, starts: Samples, amounts: Floats) -> 
             total[i] += amount * stretch[i]
 
 
-def _placed(signal: Floats, times: Floats, length: int) -> tuple[Floats, int, Samples, Floats]:
-    samples, phases = np.divmod(np.rint(times * _PHASES).astype(np.int64), _PHASES)
-    width = signal.size // len(signal)
-    return signal.reshape(-1), width, (samples - length // 2 + _TAPS[0]) * width, _INTERPOLATORS[phases]
+def _placed(signal: Floats, times: Floats, slowness: Floats | None) -> tuple[Floats, int, Floats, Floats, Floats]:
+    paces = np.ones(len(times)) if slowness is None else np.exp(slowness, dtype=np.float64)
+    return signal.reshape(-1), signal.size // len(signal), times.astype(np.float64), paces, _INTERPOLATORS
 
 
 def _rows(values: Floats) -> Floats:
     return np.ascontiguousarray(values, dtype=np.float32).reshape(len(values), -1)
 
 
-def cut(signal: Floats, times: Floats, shapes: Floats, amounts: Floats) -> Floats:
-    """Instants × lags × channels: the signal around each instant, plus its ``amounts`` of the shapes."""
+def cut(signal: Floats, times: Floats, shapes: Floats, amounts: Floats, slowness: Floats | None = None) -> Floats:
+    """Instants × lags × channels: the signal around each instant, plus its ``amounts`` of the shapes.
+
+    What is slow in the signal is brought to the usual duration.
+    """
     out = np.empty((len(times), *shapes.shape[1:]), dtype=np.float32)
     if len(times):
-        _cut(*_placed(signal, times, shapes.shape[1]), _rows(shapes), _rows(amounts), _rows(out))
+        _cut(*_placed(signal, times, slowness), _rows(shapes), _rows(amounts), _rows(out))
     return out
 
 
-def add(signal: Floats, times: Floats, shapes: Floats, amounts: Floats) -> None:
+def add(signal: Floats, times: Floats, shapes: Floats, amounts: Floats, slowness: Floats | None = None) -> None:
     """Add to the signal, centred on each instant, its row of ``amounts`` of the shapes."""
     if len(times):
-        flat, width, starts, taps = _placed(signal, times, shapes.shape[1])
-        padded = np.zeros((shapes.shape[1] + 10) * width, dtype=np.float32)
-        _add(flat, width, starts, taps[:, ::-1].copy(), _rows(shapes), _rows(amounts), padded)
+        padded = np.zeros((shapes.shape[1] + 2 * _PAD) * (signal.size // len(signal)), dtype=np.float32)
+        _add(*_placed(signal, times, slowness), _rows(shapes), _rows(amounts), padded)
+
+
+def reframed(stretches: Floats, later: Floats | float, slower: Floats) -> Floats:
+    """The stretches as if they had been cut so much later, and for so much slower a potential."""
+    count, length, n_channels = stretches.shape
+    # Each stretch's neighbours in memory must not show through at its ends.
+    gap = int(np.max(np.abs(later)) + length / 2 * max(np.expm1(slower.max()), 0)) + _PAD
+    spaced = np.zeros((count * (length + gap) + gap, n_channels), dtype=np.float32)
+    spaced[gap:].reshape(count, -1, n_channels)[:, :length] = stretches
+    times = gap + length // 2 + np.arange(count) * (length + gap) + later
+    return cut(spaced, times, stretches[:1], np.zeros((count, 1)), slower)
+
+
+def best_lags(stretches: Floats, shapes: Floats, furthest: int) -> Floats:
+    """How much later than its middle each stretch shows its shape best."""
+    count, length, width = stretches.shape
+    core = shapes[:, furthest + 1 : length - furthest - 1].reshape(count, 1, -1)
+    windows = sliding_window_view(stretches.reshape(count, -1), core.shape[2], axis=1)[:, ::width]
+    answers = np.vecdot(windows, core)
+    best = answers[:, 1:-1].argmax(axis=1)
+    before, top, after = np.take_along_axis(answers, best[:, None] + np.arange(3), 1).T
+    return best - furthest + np.clip(0.5 * (after - before) / np.maximum(2 * top - before - after, 1e-9), -0.5, 0.5)
 
 
 def window_sum(signal: Floats, samples: Samples, weights: Floats, reach: int) -> Floats:

@@ -14,6 +14,7 @@ import numpy as np
 
 from napari_hdsemg.decomposition.residual.component import Component, Share
 from napari_hdsemg.decomposition.residual.detection import fit_anew
+from napari_hdsemg.decomposition.residual.instants import reframed
 from napari_hdsemg.decomposition.residual.likeness import FURTHEST_LAG, Likeness, likenesses, peak_of
 from napari_hdsemg.decomposition.residual.motion import frames_of
 from napari_hdsemg.decomposition.residual.potential import TAPER
@@ -67,8 +68,13 @@ def _likeness_of(residual: Residual, *sides: tuple[Component, list[Floats]]) -> 
     Not of the fitted potentials, which are at their worst at a piece's end.
     """
     shapes, energies = [], []
+    both = np.sort(np.concatenate([component.share.likely_times for component, _ in sides]))
     for component, groups in sides:
-        means = np.array([residual.stretches(component.share, group).mean(axis=0) for group in groups])
+        share, times = component.share, np.concatenate(groups)
+        # Each piece has its own idea of the usual duration.
+        slower = residual.recovery.from_rest(times, both) - share.slowness[share.find(times)[1]]
+        around = reframed(residual.stretches(share, times), 0, slower)
+        means = np.array([each.mean(axis=0) for each in np.split(around, len(groups))])
         shapes.append(np.hstack(list(means * np.sqrt(TAPER)[:, None])))
         levels = component.potential.levels()
         energies.append(sum(levels[frames_of(group)].mean() for group in groups))

@@ -48,7 +48,7 @@ class _Mixture:
     def __init__(self, residual: Residual, component: Component) -> None:
         self._residual, self._component, self._times = residual, component, component.share.likely_times
         around = residual.stretches(component.share, self._times)
-        self._stretches = Stretches(self._times, around, component.potential.mean)
+        self._stretches = Stretches(self._times, component.share.likely_slowness, around, component.potential.mean)
 
     def _fit(self, chosen: Mask) -> Fit:
         return Fit(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_hdsemg.decomposition.residual.instants import LENGTH, delayed
+from napari_hdsemg.decomposition.residual.instants import LENGTH, REACH, delayed
 from napari_hdsemg.decomposition.residual.motion import frames_of
 from napari_hdsemg.decomposition.residual.spectral import tukey
 from napari_hdsemg.model.arrays import Floats
@@ -16,10 +16,10 @@ UNFORESEEN = 0.1  # of a new potential's energy may lie in patterns that no know
 
 # Tapers a shape and takes its offset out. Offsets of many units could cancel, and then grow without bound.
 CONFINE = np.diag(TAPER) - np.outer(TAPER, TAPER) / TAPER.sum()
-_LAGS = np.arange(LENGTH)
+LAGS = np.arange(-REACH, REACH + 1, dtype=np.float32)
 SLOPE = (delayed(np.eye(LENGTH), -0.01) - delayed(np.eye(LENGTH), 0.01)).astype(np.float32) / 0.02
-_ANY_WAVE = np.outer(tukey(LENGTH, 0) ** 3, tukey(LENGTH, 0) ** 3) * np.sinc(0.45 * (_LAGS[:, None] - _LAGS))
-_IN_BAND = np.sqrt(np.outer(TAPER, TAPER)) * np.sinc(0.6 * (_LAGS[:, None] - _LAGS))
+_ANY_WAVE = np.outer(tukey(LENGTH, 0) ** 3, tukey(LENGTH, 0) ** 3) * np.sinc(0.45 * (LAGS[:, None] - LAGS))
+_IN_BAND = np.sqrt(np.outer(TAPER, TAPER)) * np.sinc(0.6 * (LAGS[:, None] - LAGS))
 _RANDOM = np.random.default_rng(0).standard_normal((512, 32))
 
 

@@ -20,6 +20,7 @@ from napari_hdsemg.model.arrays import Mask
 from napari_hdsemg.trains.matching import overlap
 
 FEWEST_TO_TEACH = 30  # discharges, for a unit to say how the muscle moves
+CLEAR_TO_TEACH = 100  # energy, for it to say how its fibres recover
 N_SEARCHES_AT_ONCE = 2
 EASY_ROUNDS = 2  # find the large units, which need half the starts
 NEW_OVERLAP = 0.3  # a candidate that shares more with a known unit is that unit
@@ -48,6 +49,8 @@ EFFORTS = {
 def _learn_motion(residual: Residual) -> None:
     teachers = [each for each in residual.components if len(each.share.times) > FEWEST_TO_TEACH]
     residual.motion.learn([each.lesson for each in teachers if each.lesson])
+    clear = [each.share for each in teachers if each.potential.energy > CLEAR_TO_TEACH]
+    residual.recovery.learn([(each.likely_times, each.likely_slowness) for each in clear])
 
 
 def _admit(residual: Residual, candidates: list[Candidate]) -> int:
@@ -153,4 +156,5 @@ def polish(residual: Residual, n_passes: int, wanted: Sequence[Component] | None
 def refit(residual: Residual) -> None:
     """Whiten anew, and fit the components again without changing their discharges."""
     residual.whiten()
+    _learn_motion(residual)
     fit_anew(residual, [(each, each.share.times) for each in residual.components])

@@ -12,6 +12,7 @@ from napari_hdsemg.decomposition.residual.component import Component, Share
 from napari_hdsemg.decomposition.residual.instants import LENGTH, MARGIN, REACH, add, cut, inside
 from napari_hdsemg.decomposition.residual.motion import MotionModel
 from napari_hdsemg.decomposition.residual.potential import Potential, ShapePrior
+from napari_hdsemg.decomposition.residual.slowness import Recovery
 from napari_hdsemg.decomposition.residual.spectral import Bins, Blocks, shapes_from, spectra_of
 from napari_hdsemg.decomposition.residual.whitening import Whitener, channel_gains, cross_spectrum
 from napari_hdsemg.decomposition.workers import Workers
@@ -54,6 +55,7 @@ class Residual:
         emg = _padded(emg)
         self.sampling_rate, self.workers = sampling_rate, workers
         self.motion = MotionModel(len(emg), [np.pad(guide, MARGIN, "edge") for guide in guides])
+        self.recovery = Recovery(sampling_rate)
         self.components: list[Component] = []
         self.shape_prior: ShapePrior | None = None
         self.activity = np.einsum("ij,ij->i", emg, emg)
@@ -80,16 +82,24 @@ class Residual:
         shapes = np.zeros((1, LENGTH, self.signal.shape[1]), dtype=np.float32)
         courses = np.ones((len(self.motion.modes), 1), dtype=np.float32)
         potential = Potential(shapes, courses, 1e-12, 0 * courses[:, 0])
-        return Share.plain(potential, shapes[:0], np.empty(0), np.empty(0))
+        return Share.plain(potential, shapes[:0], np.empty(0), np.empty(0), np.empty(0))
 
-    def stretches(self, share: Share, times: Floats) -> Floats:
+    def slowness(self, share: Share, times: Floats) -> Floats:
+        """That of the share's own discharges, and what is expected of it at the other instants."""
+        slowness = self.recovery.expected(times, share.likely_times, share.likely_slowness)
+        is_own, places = share.find(times)
+        slowness[is_own] = share.slowness[places]
+        return slowness
+
+    def stretches(self, share: Share, times: Floats, slowness: Floats | None = None) -> Floats:
         """The signal around some instants, with the share put back at those that are its own."""
-        shapes, is_own = share.shapes, np.isin(times, share.times)
+        shapes, (is_own, places) = share.shapes, share.find(times)
+        slowness = share.slowness[places] if slowness is None else slowness
         amounts = np.zeros((len(times), len(shapes)), dtype=np.float32)
-        amounts[is_own] = share[np.isin(share.times, times)].amounts
+        amounts[is_own] = share.amounts[places]
         if (damping := _damping(share.times)) is None:
-            return cut(self.signal, times, shapes, amounts)
-        stretches = cut(self.signal, times, shapes, 0 * amounts)
+            return cut(self.signal, times, shapes, amounts, slowness)
+        stretches = cut(self.signal, times, shapes, 0 * amounts, slowness)
         stretches[is_own] = damping @ stretches[is_own] + np.tensordot(amounts[is_own], shapes, 1)
         return stretches
 
@@ -104,7 +114,7 @@ class Residual:
         def within(start: float, stop: float) -> None:
             for share, shapes, amounts in signed:
                 part = slice(*np.searchsorted(share.times, [start, stop]))
-                add(self.signal, share.times[part], shapes, amounts[part])
+                add(self.signal, share.times[part], shapes, amounts[part], share.slowness[part])
 
         # Two threads take a half each; the potentials that reach across the middle come afterwards.
         before, after = len(self.signal) // 2 - LENGTH, len(self.signal) // 2 + LENGTH
