@@ -108,7 +108,7 @@ class Fitted:
         return [self._lagging(unit_id, other, lag) for other, lag in self._confusable[unit_id].items()]
 
     def samples(self, component: Component, times: Floats) -> Samples:
-        return np.rint((times - component.lag + self._origin) * self._step).astype(np.int64)
+        return np.rint((component.reported(times) + self._origin) * self._step).astype(np.int64)
 
     def _rival(self, unit_id: int, rival_id: int) -> Rival:
         return self._lagging(unit_id, rival_id, self._rivals[unit_id][rival_id])

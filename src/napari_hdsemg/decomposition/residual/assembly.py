@@ -45,7 +45,7 @@ def _with_own_pulses(step: float, component: Component, source: Floats) -> Float
         2 * _LOBE_REACH + 1, 0.5
     )
     source = np.roll(source, -round(component.lag))
-    times = np.rint((share.times - component.lag) * step) / step
+    times = np.rint(component.reported(share.times) * step) / step
     fits = inside(times, len(source))
     times, heights = times[fits], share.heights[fits]
     lacking = heights - np.interp(times, np.arange(len(source)), source)
@@ -86,7 +86,7 @@ class Draft:
         source = grid.at_recorded_rate(source[MARGIN:-MARGIN])
         offset, (start, stop) = grid.recorded(block)[0], grid.recorded(own)
         self.source[start:stop] = source[start - offset : stop - offset]
-        times = component.share.likely_times - component.lag - MARGIN
+        times = component.reported(component.share.likely_times) - MARGIN
         samples = np.rint(times * grid.step).astype(np.int64) + offset
         samples = samples[(samples >= start) & (samples < stop)]
         # Two blocks can place one discharge on either side of their border.

@@ -111,6 +111,13 @@ class Component:
     def potential(self) -> Potential:
         return self.share.potential
 
+    def reported(self, times: Floats) -> Floats:
+        """The instants that stand for these times: always equally long after the onset, however slow."""
+        if not len(self.share.times):
+            return times - self.lag
+        slowness = np.interp(times, self.share.times, self.share.slowness)
+        return times - self.lag + self.potential.onset * np.expm1(slowness)
+
     @property
     def discharges(self) -> Samples:
         return np.rint(self.share.likely_times).astype(np.int64)

@@ -12,6 +12,7 @@ from napari_hdsemg.model.arrays import Floats
 
 TAPER = tukey(LENGTH, 0.55)
 N_WAVES = 12  # a potential changes within the span of this many of its own waves, which keeps noise out
+ONSET_SHARE = 0.05  # of its energy lies before a potential's onset
 UNFORESEEN = 0.1  # of a new potential's energy may lie in patterns that no known one has
 
 # Tapers a shape and takes its offset out. Offsets of many units could cancel, and then grow without bound.
@@ -59,6 +60,13 @@ class Potential:
     @property
     def mean(self) -> Floats:
         return self.shapes[0]
+
+    @property
+    def onset(self) -> float:
+        """The lag at which it arises at the end plates."""
+        power = dots(self.mean, self.mean)
+        risen = np.cumsum(np.maximum(power - 0.02 * power.max(), 0))
+        return float(LAGS[np.searchsorted(risen, ONSET_SHARE * risen[-1])])
 
     def at(self, times: Floats) -> Floats:
         return self.courses[frames_of(times)]
