@@ -122,12 +122,12 @@ class Fitted:
         share = self.components[unit_id].share
         stretches = self.residual.stretches(share, share.times).reshape(len(share.times), -1)
         frames = frames_of(share.times)
-        own = share.potential.levels()[frames]
+        own = share.potential.levels[frames]
         odds: dict[Rival, Floats] = {}
         for rival_id, lag in self._rivals[unit_id].items():
             potential = self.components[rival_id].potential
             filters = delayed(potential.shapes, lag).reshape(len(potential.shapes), -1)
-            theirs = potential.levels()[frames]
+            theirs = potential.levels[frames]
             heights = (stretches @ filters.T * potential.at(share.times)).sum(axis=1) / theirs
             gain = shape_evidence(heights, theirs) - np.maximum(shape_evidence(share.heights, own), 0)
             odds[self._rival(unit_id, rival_id)] = gain / overstatement(own + theirs)

@@ -39,7 +39,7 @@ class Share:
         amounts = np.hstack([self.potential.at(self.times) * self.sizes[:, None], self.varied])
         return amounts * self.probability[:, None]
 
-    @property
+    @cached_property
     def shapes(self) -> Floats:
         return np.concatenate([self.potential.shapes, self.variations])
 
@@ -77,6 +77,10 @@ class Share:
     @cached_property
     def likely_times(self) -> Floats:
         return self.times[self.probability > 0.5]
+
+    @cached_property
+    def likely_samples(self) -> Samples:
+        return np.rint(self.likely_times).astype(np.int64)
 
     @property
     def likely_slowness(self) -> Floats:
@@ -120,4 +124,4 @@ class Component:
 
     @property
     def discharges(self) -> Samples:
-        return np.rint(self.share.likely_times).astype(np.int64)
+        return self.share.likely_samples

@@ -11,9 +11,9 @@ import numpy as np
 
 from napari_hdsemg.decomposition.residual.component import Component, Share
 from napari_hdsemg.decomposition.residual.instants import cut, inside, reframed
-from napari_hdsemg.decomposition.residual.likeness import Likeness, likenesses
+from napari_hdsemg.decomposition.residual.likeness import Likeness, distances, likenesses
 from napari_hdsemg.decomposition.residual.motion import frames_of
-from napari_hdsemg.decomposition.residual.potential import SLOPE, dots
+from napari_hdsemg.decomposition.residual.potential import dots
 from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.model.arrays import Floats, Mask
 from napari_hdsemg.trains.evidence import SAME_PEAK_S
@@ -27,6 +27,8 @@ MOST_RIVALS = 6  # of each unit, the most alike
 FEWEST_TO_CONTEST = 3
 MISSHAPEN = 0.15  # misfit
 FURTHEST_CLAIM = 8  # intervals from its own train, at which a unit may claim a discharge that is in step
+SHOWN, MISFIT_NOISE = 0.4, 40.0  # of that difference; the energy that noise can hide
+RHYTHM_ODDS = 4.0  # logarithmic; about what the rhythms can add to a claim
 _BEYOND_DOUBT, _HOPELESS = 1e4, -8
 
 
@@ -58,41 +60,48 @@ class _Train:
         self.share, self.is_likely = share, share.probability > 0.5
         self.likely = share[self.is_likely]
         self.times, intervals = self.likely.times, np.diff(self.likely.times)
-        self.usual, self.levels = unmixed_intervals(intervals), share.potential.levels()
+        self.usual, self.levels = unmixed_intervals(intervals), share.potential.levels
         ratios = np.pad(intervals / self.usual, 1, constant_values=np.inf)
         is_out_of_step = (np.minimum(ratios[:-1], ratios[1:]) < 0.65) | (
             np.maximum(ratios[:-1], ratios[1:]) > 1.6
         )
         self.is_odd = is_out_of_step | (self.likely.misfit > MISSHAPEN)
+        self.frames = frames_of(self.times)
+        unexplained = self.levels[self.frames] * (self.likely.misfit + (self.likely.heights - 1) ** 2)
+        self.leeway = unexplained + share.potential.unknown[self.frames] + MISFIT_NOISE
 
-    def _disputed(self, rival: "_Train", times: Floats) -> Mask:
+    def _disputed(self, rival: "_Train", lag: float, *, are_twins: bool) -> Mask:
+        """Were a discharge the rival's, it would show some of the difference between their potentials."""
+        times, potential = self.times + lag, rival.share.potential
+        apart = distances(self.share.potential, potential, lag, self.times) - potential.unknown[self.frames]
+        by_rhythm = RHYTHM_ODDS * overstatement(self.levels[self.frames] + rival.levels[self.frames])
+        disputed = SHOWN * apart < self.leeway + by_rhythm
+        if are_twins or not disputed.any():
+            return disputed
         room = distance_to_nearest(times, rival.times) / np.interp(times, rival.times[1:], rival.usual)
-        return self.is_odd | ((room > 0.6) & (room < FURTHEST_CLAIM))
+        return disputed & (self.is_odd | ((room > 0.6) & (room < FURTHEST_CLAIM)))
 
     def bid_by(self, residual: Residual, rival: "_Train", lag: float, *, are_twins: bool) -> _Bid:
-        bid = _Bid(np.full(len(self.times), -_BEYOND_DOUBT), self.times + lag, np.zeros(len(self.times)), np.ones(len(self.times)))
-        if not (disputed := self._disputed(rival, bid.times) | are_twins).any():
+        count = len(self.times)
+        bid = _Bid(np.full(count, -_BEYOND_DOUBT), self.times + lag, np.zeros(count), np.ones(count))
+        if not (disputed := self._disputed(rival, lag, are_twins=are_twins)).any():
             return bid
-        share, potential = self.likely[disputed], rival.share.potential
+        share, potential, frames = self.likely[disputed], rival.share.potential, self.frames[disputed]
         slowness = residual.slowness(rival.share, bid.times[disputed])
         stretches = cut(residual.signal, share.times, share.shapes, share.amounts, share.slowness)
         stretches = reframed(stretches, lag, slowness - share.slowness).reshape(len(share.times), -1)
-        shapes, courses = potential.shapes, potential.at(share.times)
-        slopes = (SLOPE @ shapes).reshape(len(shapes), -1)
-        answers = dots(stretches @ shapes.reshape(len(shapes), -1).T, courses)
+        courses, slopes = potential.courses[frames], potential.with_slopes[len(potential.shapes) :]
+        answers, along = (dots(each, courses) for each in np.hsplit(stretches @ potential.with_slopes.T, 2))
         # The holder has placed each discharge where it suits itself, so the rival may do the same.
-        along, steepness = dots(stretches @ slopes.T, courses), dots(courses @ (slopes @ slopes.T), courses)
-        offsets = np.clip(-along / (steepness + 1e-12), -0.8, 0.8)
-        frames = frames_of(share.times)
+        offsets = np.clip(-along / (dots(courses @ (slopes @ slopes.T), courses) + 1e-12), -0.8, 0.8)
         own, theirs = self.levels[frames], rival.levels[frames]
         heights = (answers - 0.5 * along * offsets) / theirs
         gain = shape_evidence(heights, theirs) - shape_evidence(share.heights, own)
         # The holder has learnt from this stretch of time, while the rival has not had the chance.
-        handicap = np.clip(potential.unknown - share.potential.unknown, 0, 0.5 * potential.energy)[frames]
+        handicap = np.clip((potential.unknown - share.potential.unknown)[frames], 0, 0.5 * potential.energy)
         bid.odds[disputed] = gain / (overstatement(own + theirs) + 0.05 * handicap)
         bid.times[disputed] += offsets + lag * np.expm1(share.slowness)
-        bid.slowness[disputed] = slowness
-        bid.heights[disputed] = heights
+        bid.slowness[disputed], bid.heights[disputed] = slowness, heights
         return bid
 
     def after(self, residual: Residual, lost: Mask, bid: _Bid, won: Mask) -> Share:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from napari_hdsemg.decomposition.residual.component import Component, Share
+from napari_hdsemg.decomposition.residual.component import FAINT, Component, Share
 from napari_hdsemg.decomposition.residual.fit import Fit, Resemblance, Stretches
 from napari_hdsemg.decomposition.residual.instants import REACH, best_lags, delayed, inside
 from napari_hdsemg.decomposition.residual.likeness import likenesses
@@ -22,7 +22,7 @@ SUBTRACTED_FROM = 0.2  # a peak this likely is subtracted, in proportion to its 
 UNITS_PER_TURN = 6  # are fitted side by side, each unaware of the others' changes
 FEWEST_KEPT = 0.25  # of a given unit's discharges must be found again, or it stays as it was
 POTENTIAL_TAPS, MOST_ABSORBED = 70, 0.45  # about how many free values a potential has in a channel
-NOTICEABLE_SLOWNESS, FURTHEST_REALIGNMENT = 0.025, 3  # the latter in samples
+NOTICEABLE_SLOWNESS, FURTHEST_REALIGNMENT = 0.04, 3  # the latter in samples
 MOST_FITS = 5  # in one pass; each lets a unit grow further into the times at which it has moved
 # Of an unexplained potential's energy, this much counts as noise in a height. Once nearly all units are
 # subtracted, what is unexplained at a peak more likely made the peak.
@@ -148,12 +148,13 @@ def _detected(residual: Residual, misfit_share: float, task: tuple[Component, Pr
     if component.given is not None and (probability[is_own] > 0.5).sum() <= FEWEST_KEPT * is_own.sum():
         return component
     updated = settled(residual, component, fit, probability, match, noise)
+    is_faint = weighed.separation < FAINT
     return replace(
         updated,
         weighed=weighed,
         age=component.age + 1,
         lesson=fit.lesson(),
-        leaps=fit.leaps(residual.surge(times) == 0),
+        leaps=updated.leaps[:0] if is_faint else fit.leaps(residual.surge(times) == 0),
     )
 
 

@@ -156,28 +156,20 @@ class Fit:
             return weights - np.outer(along, slowed)
         return weights
 
-    def _step(self, operator: Floats, heights: Floats) -> tuple[Floats, Floats]:
-        """Newton's, along the way in which the operator changes the potential of each time; and its precision."""
-        waves, modes, weights = self.stretches.waves, self._change.modes, self._other_change
-        slope = operator @ self.mean
-        in_waves = (waves @ slope).ravel()
-        slopes = (waves @ operator @ waves.T @ weights.reshape(len(weights), len(waves), -1)).reshape(
-            weights.shape
-        )
-        along = self.stretches.whole @ slope.ravel() - modes @ (weights @ in_waves)
-        along += dots(self._deviations @ slopes.T - modes @ (weights @ slopes.T), modes)
-        steepness = np.vdot(slope, slope) + dots(modes, 2 * slopes @ in_waves + modes @ (slopes @ slopes.T))
-        return along / (steepness + 1e-30) / np.maximum(heights, 0.7), steepness + 1e-30
-
     def placement(self, heights: Floats) -> Placement:
+        """One step of Newton's, along the ways in which the potential of each time shifts and slows."""
+        waves, modes, weights = self.stretches.waves, self._change.modes, self._other_change
         pivot, slowing = self._slowing
-        later, (slower, precision) = self._step(-SLOPE, heights)[0], self._step(slowing, heights)
-        return Placement(
-            np.clip(later, -LARGEST_SHIFT, LARGEST_SHIFT),
-            np.clip(slower, -LARGEST_SLOWING, LARGEST_SLOWING),
-            precision,
-            pivot,
-        )
+        left, steps = self._deviations - modes @ weights, []
+        for operator, furthest in ((-SLOPE, LARGEST_SHIFT), (slowing, LARGEST_SLOWING)):
+            slope = operator @ self.mean
+            in_waves = (waves @ slope).ravel()
+            slopes = waves @ operator @ waves.T @ weights.reshape(len(weights), len(waves), -1)
+            slopes = modes @ slopes.reshape(weights.shape)
+            along = self.stretches.whole @ slope.ravel() - modes @ (weights @ in_waves) + dots(left, slopes)
+            steepness = np.vdot(slope, slope) + 2 * slopes @ in_waves + dots(slopes, slopes) + 1e-30
+            steps.append(np.clip(along / steepness / np.maximum(heights, 0.7), -furthest, furthest))
+        return Placement(steps[0], steps[1], steepness, pivot)
 
     def variation(self) -> tuple[Floats, Floats]:
         """The ways in which the shape varies from one discharge to the next, and each stretch's amounts.

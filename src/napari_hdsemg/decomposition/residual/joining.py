@@ -76,7 +76,7 @@ def _likeness_of(residual: Residual, *sides: tuple[Component, list[Floats]]) -> 
         around = reframed(residual.stretches(share, times), 0, slower)
         means = np.array([each.mean(axis=0) for each in np.split(around, len(groups))])
         shapes.append(np.hstack(list(means * np.sqrt(TAPER)[:, None])))
-        levels = component.potential.levels()
+        levels = component.potential.levels
         energies.append(sum(levels[frames_of(group)].mean() for group in groups))
     answers = cross_correlations(np.array(shapes), FURTHEST_LAG + 1)[1, :, 0]
     # The best of many lags is high by chance; and the mean energy makes a difference in size count too.

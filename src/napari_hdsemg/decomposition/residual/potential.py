@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -61,7 +62,7 @@ class Potential:
     def mean(self) -> Floats:
         return self.shapes[0]
 
-    @property
+    @cached_property
     def onset(self) -> float:
         """The lag at which it arises at the end plates."""
         power = dots(self.mean, self.mean)
@@ -76,12 +77,18 @@ class Potential:
         changes = self.at(times)[:, 1:]
         return float(dots(changes, changes).max(initial=0) / self.energy)
 
+    @cached_property
     def levels(self) -> Floats:
         """In each frame, how a discharge answers the potential as a filter."""
         flat = self.shapes.reshape(len(self.shapes), -1)
         products = flat @ flat.T
         products[0, 0] = self.energy
         return np.maximum(dots(self.courses @ products, self.courses), 0.3 * self.energy)
+
+    @cached_property
+    def with_slopes(self) -> Floats:
+        """The shapes and then their slopes, flat."""
+        return np.concatenate([self.shapes, SLOPE @ self.shapes]).reshape(2 * len(self.shapes), -1)
 
     def with_shapes(self, shapes: Floats) -> "Potential":
         gain = np.vdot(shapes[0], shapes[0]) / max(np.vdot(self.mean, self.mean), 1e-30)

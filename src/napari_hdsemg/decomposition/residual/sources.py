@@ -43,7 +43,7 @@ def from_sources(
         for component in components[part]:
             potential, source = component.potential, np.zeros(blocks.n_samples, dtype=np.float32)
             count = len(potential.shapes[:most_shapes])
-            _mix(answers[first : first + count], potential.courses / potential.levels()[:, None], source)
+            _mix(answers[first : first + count], potential.courses / potential.levels[:, None], source)
             results.append(use(component, source))
             first += count
         return results

@@ -14,7 +14,7 @@ from napari_hdsemg.decomposition.residual.motion import MotionModel
 from napari_hdsemg.decomposition.residual.potential import Potential, ShapePrior
 from napari_hdsemg.decomposition.residual.slowness import Recovery
 from napari_hdsemg.decomposition.residual.spectral import Bins, Blocks, shapes_from, spectra_of
-from napari_hdsemg.decomposition.residual.whitening import Whitener, channel_gains, cross_spectrum
+from napari_hdsemg.decomposition.residual.whitening import Whitener, cross_spectrum, telling_mixes
 from napari_hdsemg.decomposition.workers import Workers
 from napari_hdsemg.model.arrays import Floats
 
@@ -62,10 +62,9 @@ class Residual:
         self._calm = _calm_of(self.activity, sampling_rate)
         self.has_surges = bool((self._calm < SURGING_CALM).mean() > SURGING_SHARE)
         spectrum = cross_spectrum(emg * self._calm, workers)
-        self._gains = channel_gains(spectrum)
-        self._spectrum = spectrum * np.outer(self._gains, self._gains)
-        emg *= self._gains
-        self._emg = Blocks.of(emg, workers)
+        self._mixes = telling_mixes(spectrum)
+        self._spectrum = self._mixes.T @ spectrum @ self._mixes
+        self._emg = Blocks.of(emg @ self._mixes, workers)
         self.whitener = Whitener(self._spectrum, workers)
         self.signal = self._emg.filtered(self.whitener.matrices, workers)
 
@@ -160,12 +159,12 @@ class Residual:
 
     def coloured(self, shape: Floats) -> Bins:
         """A whitened shape as it is in the EMG."""
-        return self.whitener.coloured(spectra_of(shape[None])) / self._gains
+        return self.whitener.coloured(spectra_of(shape[None])) @ np.linalg.pinv(self._mixes)
 
     def prior_of(self, component: Component) -> Floats | None:
         if component.prior is None:
             return None
-        return shapes_from(self.whitener.whitened(component.prior * self._gains), REACH)[0]
+        return shapes_from(self.whitener.whitened(component.prior @ self._mixes), REACH)[0]
 
     def add_sought(self, prior: Bins, lag: float) -> Component:
         """A unit that is known only by its potential."""

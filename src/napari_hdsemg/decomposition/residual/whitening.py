@@ -21,6 +21,7 @@ from napari_hdsemg.model.arrays import Floats
 
 SEGMENT = 128  # of the cross-spectrum's estimate, and the length of the whitening filter
 NOISE_MARGIN = 1.15  # the search leaves out directions weaker than this many times the weaker half's mean
+FEWEST_MIXES, MIXES_PER_CHANNEL = 40, 0.5
 FEWEST_PATTERNS = 32  # across the grid, that the search keeps
 WEAKEST_DIRECTION = 0.05  # of that mean; bridged or re-referenced channels leave directions with nothing
 WEAKEST_BIN = 1e-4  # of the strongest bin's mean
@@ -58,13 +59,27 @@ def cross_spectrum(signal: Floats, workers: Workers) -> Bins:
     return reduce(np.add, workers.map(summed, even_parts(len(frames), 128))) / len(frames)
 
 
-def channel_gains(spectrum: Bins) -> Floats:
+def _channel_gains(spectrum: Bins) -> Floats:
     """Gains that give every channel the same noise of its own: what the others cannot predict of it."""
     upper = spectrum[len(spectrum) // 2 :].real.astype(np.float64)
     upper /= np.trace(upper, axis1=1, axis2=2)[:, None, None] + 1e-30
     gains = np.sqrt(np.diag(np.linalg.inv(upper.mean(axis=0) + 1e-6 * np.eye(upper.shape[1]))))
     # A bridged pair predicts itself, yet is no quieter.
     return np.minimum(gains / np.median(gains), 2).astype(np.float32)
+
+
+def telling_mixes(spectrum: Bins) -> Floats:
+    """Channels × mixes: the patterns across the grid that stand most above the noise, which is made even.
+
+    The others would cost as much time, and tell little.
+    """
+    gains, n_channels = _channel_gains(spectrum), spectrum.shape[1]
+    if n_channels <= FEWEST_MIXES:
+        return np.diag(gains)
+    values, vectors = np.linalg.eigh(spectrum * np.outer(gains, gains))
+    floor = np.maximum(values[:, : n_channels // 2].mean(axis=1, keepdims=True), 1e-6 * values.max() + 1e-30)
+    patterns = np.linalg.eigh(_matrices(vectors, np.log(np.maximum(values / floor, 1))).real.sum(axis=0))[1]
+    return gains[:, None] * patterns[:, -max(FEWEST_MIXES, round(MIXES_PER_CHANNEL * n_channels)) :]
 
 
 def _matrices(vectors: Bins, gains: Floats) -> Bins:
