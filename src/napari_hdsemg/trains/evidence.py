@@ -39,6 +39,7 @@ CLUTTER_FROM, CLUTTER_REACH_S = 3.5, 1.5  # in noise SDs; and how long it is tak
 CLUTTER_UP_TO = 0.8
 CLEAR = 6.5  # noise SDs; in a fainter unit, the peaks that were turned down are noise or its own
 STRANGERS_PER_S, STRANGER_HEIGHT, STRANGER_SPREAD = 5.0, 0.4, 0.18
+STRANGE_ODDS, LESS_STRANGE_ODDS = 1.5, 10.0  # logarithmic; the most that a peak's height says beside a stranger
 MOST_NOVEL, NEXT_DISCHARGE = 0.35, 1.8  # beyond that novelty, a train grows by so many intervals at most
 
 
@@ -69,6 +70,7 @@ class Peaks(NamedTuple):
     noise: Floats  # the SD of each height
     novelty: Floats | float = 0.0  # the share of the potential that the filter does not know at each time
     surge: Floats | float = 0.0  # from 0 to 1, how far the drive to the muscle is above the usual
+    strangeness: Floats | float = 0.0  # from 0 to 1, how surely a potential that nobody knows lies there
 
 
 class WeighedPeaks(NamedTuple):
@@ -197,6 +199,9 @@ def weigh(peaks: Peaks, is_guessed: Mask, sampling_rate: float) -> WeighedPeaks:
     # A train's first and last discharges often stand a few intervals apart from it, which is no real pause.
     is_typical = (np.abs(heights / expected - 1) < 0.2) & (peaks.noise < 1.5 * typical_noise)
     as_discharge += STRAGGLER_ODDS * (is_typical & _is_straggler(times, guessed, usual, sampling_rate))
+    # Beside an unknown potential any height may be that one's doing, and only the rhythm can tell.
+    most = STRANGE_ODDS + LESS_STRANGE_ODDS * (1 / np.maximum(peaks.strangeness, 1e-3) - 1)
+    as_noise = np.maximum(as_noise, as_discharge - most)
     probability = _chained(times, as_discharge - as_noise, usual, log_density)
 
     # Where tall peaks have been turned down, a similar unit is about, and its peaks are no rare noise.

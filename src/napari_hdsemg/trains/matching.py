@@ -14,7 +14,8 @@ MAX_LAG_S = 0.05
 
 
 @njit(cache=True, nogil=True)
-def _count_lags(first: Samples, second: Samples, counts: Samples) -> None:
+def _count_lags(first: Samples, second: Samples, counts: Samples, slack: int) -> tuple[int, int]:
+    """Fill ``counts``. Returns the place whose neighbourhood holds the most, and how many that is."""
     reach, start = len(counts) // 2, 0
     for sample in first:
         while start < len(second) and second[start] < sample - reach:
@@ -23,13 +24,20 @@ def _count_lags(first: Samples, second: Samples, counts: Samples) -> None:
         while other < len(second) and second[other] <= sample + reach:
             counts[sample - second[other] + reach] += 1
             other += 1
+    best, most = 0, 0
+    for place in range(len(counts)):
+        near = 0
+        for other in range(max(place - slack, 0), min(place + slack + 1, len(counts))):
+            near += counts[other]
+        if near > most or (near == most and counts[place] > counts[best]):
+            best, most = place, near
+    return best, most
 
 
-def _lag_counts(first: Samples, second: Samples, reach: int) -> Samples:
+def _best_lag(first: Samples, second: Samples, reach: int, slack: int = 0) -> tuple[int, int]:
     counts = np.zeros(2 * reach + 1, dtype=np.int64)
     # Copies, so that read-only and strided arrays need no compilation of their own.
-    _count_lags(np.array(first, dtype=np.int64), np.array(second, dtype=np.int64), counts)
-    return counts
+    return _count_lags(np.array(first, dtype=np.int64), np.array(second, dtype=np.int64), counts, slack)
 
 
 class Agreement(NamedTuple):
@@ -43,10 +51,8 @@ def agreement(first: Samples, second: Samples, sampling_rate: float) -> Agreemen
     if not len(first) or not len(second):
         return Agreement(0.0, 0, 0)
     reach, slack = round(MAX_LAG_S * sampling_rate), max(1, round(0.0005 * sampling_rate))
-    counts = _lag_counts(first, second, reach)
-    near = np.convolve(counts, np.ones(2 * slack + 1, dtype=np.int64), "same")
-    best = int(np.argmax(near * (counts.max() + 1) + counts))
-    n_common = min(int(near[best]), len(first), len(second))
+    best, most = _best_lag(first, second, reach, slack)
+    n_common = min(most, len(first), len(second))
     return Agreement(n_common / (len(first) + len(second) - n_common), n_common, best - reach)
 
 
@@ -71,9 +77,9 @@ def shared_fraction(first: Samples, second: Samples, sampling_rate: float) -> fl
     if not len(first) or not len(second):
         return 0.0
     reach = 2 * n_samples_in(1 / 40, sampling_rate)
-    counts = _lag_counts(first, second, reach)
-    if counts.max() > 0.2 * np.sqrt(len(first) * len(second)):
-        second = second + (int(np.argmax(counts)) - reach)
+    best, most = _best_lag(first, second, reach)
+    if most > 0.2 * np.sqrt(len(first) * len(second)):
+        second = second + (best - reach)
     common = distance_to_nearest(first, second) <= 2 * n_samples_in(0.00025, sampling_rate)
     return min(int(common.sum()), len(second)) / max(len(first), len(second))
 

@@ -99,7 +99,13 @@ class Component:
     weighed: WeighedPeaks = NOTHING
     lesson: Lesson | None = None
     leaps: Floats = field(default_factory=lambda: np.empty(0))  # times at which its shape changes abruptly
-    is_fresh: bool = True  # changed since it was last compared with the others
+    is_fresh: bool = True  # fitted anew since it was last compared with the others
+    compared: Samples = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # its discharges then
+
+    @property
+    def has_changed(self) -> bool:
+        now = self.discharges
+        return len(now) != len(self.compared) or np.abs(now - self.compared).max(initial=0) > 2
 
     @property
     def pinned(self) -> bool:

@@ -14,6 +14,7 @@ from napari_hdsemg.decomposition.residual.instants import cut, inside, reframed
 from napari_hdsemg.decomposition.residual.likeness import Likeness, distances, likenesses
 from napari_hdsemg.decomposition.residual.motion import frames_of
 from napari_hdsemg.decomposition.residual.potential import dots
+from napari_hdsemg.decomposition.residual.slowness import Recovery
 from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.model.arrays import Floats, Mask
 from napari_hdsemg.trains.evidence import SAME_PEAK_S
@@ -56,7 +57,7 @@ class _Bid(NamedTuple):
 
 
 class _Train:
-    def __init__(self, share: Share) -> None:
+    def __init__(self, share: Share, recovery: Recovery) -> None:
         self.share, self.is_likely = share, share.probability > 0.5
         self.likely = share[self.is_likely]
         self.times, intervals = self.likely.times, np.diff(self.likely.times)
@@ -66,7 +67,7 @@ class _Train:
             np.maximum(ratios[:-1], ratios[1:]) > 1.6
         )
         self.is_odd = is_out_of_step | (self.likely.misfit > MISSHAPEN)
-        self.frames = frames_of(self.times)
+        self.frames, self.slowness_at = frames_of(self.times), recovery.expected(self.times, self.likely.slowness)
         unexplained = self.levels[self.frames] * (self.likely.misfit + (self.likely.heights - 1) ** 2)
         self.leeway = unexplained + share.potential.unknown[self.frames] + MISFIT_NOISE
 
@@ -87,8 +88,8 @@ class _Train:
         if not (disputed := self._disputed(rival, lag, are_twins=are_twins)).any():
             return bid
         share, potential, frames = self.likely[disputed], rival.share.potential, self.frames[disputed]
-        slowness = residual.slowness(rival.share, bid.times[disputed])
-        stretches = cut(residual.signal, share.times, share.shapes, share.amounts, share.slowness)
+        slowness = rival.slowness_at(bid.times[disputed])
+        stretches = cut(residual.signal, share.times, self.share.shapes, share.amounts, share.slowness)
         stretches = reframed(stretches, lag, slowness - share.slowness).reshape(len(share.times), -1)
         courses, slopes = potential.courses[frames], potential.with_slopes[len(potential.shapes) :]
         answers, along = (dots(each, courses) for each in np.hsplit(stretches @ potential.with_slopes.T, 2))
@@ -141,7 +142,7 @@ def _settle(
 def contest(residual: Residual) -> None:
     """Give each disputed discharge to the unit whose shape and rhythm it fits best."""
     trains = {
-        each: _Train(each.share) for each in residual.components if len(each.discharges) >= FEWEST_TO_CONTEST
+        each: _Train(each.share, residual.recovery) for each in residual.components if len(each.discharges) >= FEWEST_TO_CONTEST
     }
     n_pairs: Counter[Component] = Counter()
     for likeness in likenesses(list(trains)):
@@ -163,4 +164,4 @@ def contest(residual: Residual) -> None:
                 component.share = share
                 del trains[component]
                 if len(share.likely_times) >= FEWEST_TO_CONTEST:
-                    trains[component] = _Train(share)
+                    trains[component] = _Train(share, residual.recovery)

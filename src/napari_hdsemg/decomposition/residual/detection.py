@@ -27,6 +27,7 @@ MOST_FITS = 5  # in one pass; each lets a unit grow further into the times at wh
 # Of an unexplained potential's energy, this much counts as noise in a height. Once nearly all units are
 # subtracted, what is unexplained at a peak more likely made the peak.
 MISFIT_SHARE, LATE_MISFIT_SHARE = 0.005, 0.03
+STRANGE_MISFIT, MISFIT_NOISE = 0.1, 40.0  # of the potential's energy; and the energy that noise can add
 
 
 def _leverage(residual: Residual) -> float:
@@ -112,7 +113,7 @@ def _fitted(residual: Residual, component: Component, times: Floats) -> Componen
     return settled(residual, component, fit, probability, fit.match(), np.full(len(times), fit.energy**-0.5))
 
 
-def _detected(residual: Residual, misfit_share: float, task: tuple[Component, Proposal]) -> Component:
+def _detected(residual: Residual, task: tuple[Component, Proposal], *, is_late: bool) -> Component:
     component, proposal = task
     share, prior = component.share, residual.prior_of(component)
     times = np.concatenate([share.times, _aligned(residual, share, proposal.times)])
@@ -124,7 +125,8 @@ def _detected(residual: Residual, misfit_share: float, task: tuple[Component, Pr
     if (probability > 0.5).sum() < 2:
         return component
     stretches, noise = _stretches(residual, share, times, residual.slowness(share, times), probability), proposal.noise.at(times)
-    leverage = _leverage(residual)
+    leverage, surge = _leverage(residual), residual.surge(times)
+    misfit_share = LATE_MISFIT_SHARE if is_late else MISFIT_SHARE
     for n_fits in range(MOST_FITS):
         fit = Fit(stretches, probability, residual.motion, residual.shape_prior, prior)
         match = fit.match()
@@ -134,7 +136,8 @@ def _detected(residual: Residual, misfit_share: float, task: tuple[Component, Pr
             heights,
             np.sqrt((noise / (1 - leverage)) ** 2 + misfit_share * match.misfit),
             match.novelty,
-            residual.surge(times),
+            surge,
+            np.clip(match.misfit / (STRANGE_MISFIT + MISFIT_NOISE / match.levels) - 0.5, 0, 1) * (is_late & (surge == 0)),
         )
         weighed = weigh(peaks, was_guessed := probability > 0.5, residual.sampling_rate)
         is_steady = np.abs(weighed.probability - probability).max() < 0.4
@@ -153,8 +156,8 @@ def _detected(residual: Residual, misfit_share: float, task: tuple[Component, Pr
         updated,
         weighed=weighed,
         age=component.age + 1,
-        lesson=fit.lesson(),
-        leaps=updated.leaps[:0] if is_faint else fit.leaps(residual.surge(times) == 0),
+        lesson=None if is_faint else fit.lesson(),
+        leaps=updated.leaps[:0] if is_faint else fit.leaps(surge == 0),
     )
 
 
@@ -190,6 +193,6 @@ def _turns(components: Sequence[Component]) -> list[list[Component]]:
 def redetect(residual: Residual, components: Sequence[Component], *, is_late: bool = False) -> None:
     """One pass over some of the components."""
     proposal_of = proposals_for(residual, components)
-    update = partial(_detected, residual, LATE_MISFIT_SHARE if is_late else MISFIT_SHARE)
+    update = partial(_detected, residual, is_late=is_late)
     for turn in _turns(components):
         adopt(residual, turn, residual.workers.map(update, [(each, proposal_of[each]) for each in turn]))

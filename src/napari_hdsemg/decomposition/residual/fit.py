@@ -160,14 +160,17 @@ class Fit:
         """One step of Newton's, along the ways in which the potential of each time shifts and slows."""
         waves, modes, weights = self.stretches.waves, self._change.modes, self._other_change
         pivot, slowing = self._slowing
-        left, steps = self._deviations - modes @ weights, []
+        steps = []
         for operator, furthest in ((-SLOPE, LARGEST_SHIFT), (slowing, LARGEST_SLOWING)):
             slope = operator @ self.mean
             in_waves = (waves @ slope).ravel()
             slopes = waves @ operator @ waves.T @ weights.reshape(len(weights), len(waves), -1)
-            slopes = modes @ slopes.reshape(weights.shape)
-            along = self.stretches.whole @ slope.ravel() - modes @ (weights @ in_waves) + dots(left, slopes)
-            steepness = np.vdot(slope, slope) + 2 * slopes @ in_waves + dots(slopes, slopes) + 1e-30
+            slopes = slopes.reshape(weights.shape)
+            # The operators are antisymmetric, so the change has no part along its own slope.
+            along = self.stretches.whole @ slope.ravel() - modes @ (weights @ in_waves)
+            along += dots(self._deviations @ slopes.T, modes)
+            steepness = np.vdot(slope, slope) + dots(modes, 2 * slopes @ in_waves + modes @ (slopes @ slopes.T))
+            steepness += 1e-30
             steps.append(np.clip(along / steepness / np.maximum(heights, 0.7), -furthest, furthest))
         return Placement(steps[0], steps[1], steepness, pivot)
 

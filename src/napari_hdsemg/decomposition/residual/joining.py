@@ -113,12 +113,10 @@ def _joined(first: Component, second: Component, margin: float, lag: float, same
 
 def _take_turns(own: Floats, others: Floats, sampling_rate: float) -> bool:
     """Active together, yet never within the refractory period. That holds for a unit however irregular."""
-    same, near, around = (
-        int((np.searchsorted(own, others + reach) - np.searchsorted(own, others - reach)).sum())
-        for reach in np.array([SAME_PEAK_S, REFRACTORY_S, 10 * REFRACTORY_S]) * sampling_rate
-    )
+    reaches = np.array([[SAME_PEAK_S], [REFRACTORY_S], [10 * REFRACTORY_S]]) * sampling_rate
+    same, near, around = (own.searchsorted(others + reaches) - own.searchsorted(others - reaches)).sum(axis=1)
     by_chance = around / 10
-    return by_chance >= 4 and near - same < 0.25 * by_chance
+    return bool(by_chance >= 4 and near - same < 0.25 * by_chance)
 
 
 def _joint(

@@ -48,7 +48,7 @@ class ShapeChange(NamedTuple):
 
 
 def frames_of(times: Floats) -> Samples:
-    return (times // FRAME).astype(np.int64)
+    return times.astype(np.int64) // FRAME
 
 
 def _hats(places: Floats, n_knots: int) -> Floats:

@@ -26,12 +26,12 @@ _RANDOM = np.random.default_rng(0).standard_normal((512, 32))
 
 
 def dots(first: Floats, second: Floats) -> Floats:
-    return np.einsum("ij,ij->i", first, second)
+    return np.vecdot(first, second)
 
 
 def start_vectors(length: int, count: int) -> Floats:
     """Always the same, so that a result depends on the seed of the search alone."""
-    return np.resize(_RANDOM[:, :count], (length, count))
+    return _RANDOM[np.arange(length) % len(_RANDOM), :count]
 
 
 def _leading_axes(products: Floats, count: int) -> Floats:

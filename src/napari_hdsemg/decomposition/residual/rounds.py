@@ -12,7 +12,7 @@ from napari_hdsemg.decomposition.residual.component import Component
 from napari_hdsemg.decomposition.residual.contest import contest
 from napari_hdsemg.decomposition.residual.detection import fit_anew, redetect
 from napari_hdsemg.decomposition.residual.joining import relink
-from napari_hdsemg.decomposition.residual.parting import may_be_mixed, part_mixtures
+from napari_hdsemg.decomposition.residual.parting import part_mixtures
 from napari_hdsemg.decomposition.residual.search import Candidate, Search
 from napari_hdsemg.decomposition.residual.selection import is_clear, is_promising, prune
 from napari_hdsemg.decomposition.residual.subtraction import Residual
@@ -27,9 +27,10 @@ NEW_OVERLAP = 0.3  # a candidate that shares more with a known unit is that unit
 FEWEST_SEARCHES = 5  # with few channels the first components are mixtures, which take rounds to part
 WORTHWHILE = 0.05  # a gain in the number of units
 ALL_EVERY = 3  # rounds; in the others, the search gains only from the units that are new, faint or mixed
-SETTLED_AGE, SETTLED_SEPARATION = 2, 10.0  # passes; noise SDs
+SETTLED_AGE, SETTLED_SEPARATION = 2, 8.0  # passes; noise SDs
 LATE_ROUNDS = 3  # at the end, in which components that have not proved themselves are put back
 SURGE_PASSES = 5
+REGROUP_ALL, DETECT_ALL = (7, 4, 2), (4, 2, 0)  # rounds from the end, in which the settled units take part too
 
 
 class Effort(NamedTuple):
@@ -67,12 +68,15 @@ def _admit(residual: Residual, candidates: list[Candidate]) -> int:
 
 
 def _is_unsettled(component: Component) -> bool:
-    is_mixed = may_be_mixed(component.share.likely_times)
-    return component.age < SETTLED_AGE or component.weighed.separation < SETTLED_SEPARATION or is_mixed
+    return component.is_fresh or component.has_changed or component.weighed.separation < SETTLED_SEPARATION
 
 
 def _regroup(residual: Residual, rounds_done: int, rounds_left: int) -> None:
     """Settle which units there are, and whose each discharge is. A cut or a parting needs later rounds."""
+    is_for_all = rounds_left in REGROUP_ALL
+    changed = {each for each in residual.components if each.has_changed or each.age < SETTLED_AGE}
+    for each in residual.components:
+        each.is_fresh, each.compared = is_for_all or each in changed, each.discharges
     _learn_motion(residual)
     relink(
         residual, may_cut=rounds_done > 2 and rounds_left > 1 and (rounds_left < 6 or rounds_left % 2 == 1)
@@ -81,8 +85,8 @@ def _regroup(residual: Residual, rounds_done: int, rounds_left: int) -> None:
     if rounds_left > 1:
         part_mixtures(residual)
     prune(residual, is_late=rounds_left <= LATE_ROUNDS)
-    for component in residual.components:
-        component.is_fresh = False
+    for each in residual.components:
+        each.is_fresh = each in changed
 
 
 def _search_beside(
@@ -127,7 +131,7 @@ def learn(residual: Residual, effort: Effort, seed: int, on_round: Callable[[flo
         if residual.components:
             if n_new or rounds_left == LATE_ROUNDS - 1:
                 residual.whiten()
-            is_for_all = rounds_left < effort.n_polishes or rounds_done % ALL_EVERY == 0
+            is_for_all = rounds_left in DETECT_ALL or (rounds_left > effort.n_polishes and rounds_done % ALL_EVERY == 0)
             due = [each for each in residual.components if is_for_all or _is_unsettled(each)]
             redetect(residual, due, is_late=rounds_left < LATE_ROUNDS - 1)
         counts.append(max(counts[-1], sum(map(is_promising, residual.components))))

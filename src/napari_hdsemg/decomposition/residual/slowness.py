@@ -4,11 +4,11 @@ Fibres conduct faster after they have fired (Stålberg's velocity recovery funct
 potential lasts about an eighth longer than those of a plateau. Fatigue slows them too, but gradually.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from napari_hdsemg.model.arrays import Floats
+from napari_hdsemg.model.arrays import Floats, Mask
 from napari_hdsemg.trains.intervals import running_median
 
 # Fitted on the real recording's large units: how long a discharge is remembered, and how many saturate.
@@ -30,22 +30,22 @@ class Recovery:
     def rest(self, times: Floats, discharges: Floats) -> Floats:
         """From 0 to 1, how far the fibres have forgotten the earlier discharges at each time."""
         remembered = np.append(-np.inf, np.logaddexp.accumulate(discharges / self._memory))
-        recent = remembered[np.searchsorted(discharges, times - _SAME_DISCHARGE)] - times / self._memory
+        recent = remembered[discharges.searchsorted(times - _SAME_DISCHARGE)] - times / self._memory
         return np.exp(-np.exp(recent) / SATURATION)
 
     def from_rest(self, times: Floats, discharges: Floats) -> Floats:
         return self.strength * (self.rest(times, discharges) - USUAL_REST)
 
-    def expected(self, times: Floats, discharges: Floats, slowness: Floats) -> Floats:
-        """At some times, for a unit whose discharges have this slowness."""
+    def expected(self, discharges: Floats, slowness: Floats) -> Callable[[Floats], Floats]:
+        """The slowness at any times, of a unit whose discharges have this one."""
         if not len(discharges):
-            return np.zeros(len(times))
+            return np.zeros_like
         drift = running_median(slowness - self.from_rest(discharges, discharges), _DRIFT_REACH)
-        return np.interp(times, discharges, drift) + self.from_rest(times, discharges)
+        return lambda times: np.interp(times, discharges, drift) + self.from_rest(times, discharges)
 
-    def likeliest(self, times: Floats, is_likely: Floats, measured: Floats, precision: Floats) -> Floats:
+    def likeliest(self, times: Floats, is_likely: Mask, measured: Floats, precision: Floats) -> Floats:
         """Each slowness, between what was measured and what its neighbours make one expect."""
-        expected = self.expected(times, times[is_likely], measured[is_likely])
+        expected = self.expected(times[is_likely], measured[is_likely])(times)
         spread = SPREAD + RESTED_SPREAD * self.rest(times, times[is_likely]) ** 2
         return np.clip(expected + (measured - expected) / (1 + 1 / (precision * spread**2)), -FURTHEST, FURTHEST)
 

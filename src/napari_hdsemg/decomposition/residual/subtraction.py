@@ -85,7 +85,7 @@ class Residual:
 
     def slowness(self, share: Share, times: Floats) -> Floats:
         """That of the share's own discharges, and what is expected of it at the other instants."""
-        slowness = self.recovery.expected(times, share.likely_times, share.likely_slowness)
+        slowness = self.recovery.expected(share.likely_times, share.likely_slowness)(times)
         is_own, places = share.find(times)
         slowness[is_own] = share.slowness[places]
         return slowness
