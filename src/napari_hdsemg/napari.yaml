@@ -1,1 +1,0 @@
-viewer/plugin/manifest/napari.yaml
