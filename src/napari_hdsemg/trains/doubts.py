@@ -10,7 +10,7 @@ from napari_hdsemg.model.arrays import SD_PER_MAD, Floats, Samples
 from napari_hdsemg.trains.breaks import NO_BREAKS, Breaks, runs_of
 from napari_hdsemg.trains.chains import LONGEST_RATIO
 from napari_hdsemg.trains.evidence import Noise, middle
-from napari_hdsemg.trains.intervals import SHORT, unmixed_intervals
+from napari_hdsemg.trains.intervals import SHORT, is_irregular_unit, unmixed_intervals
 
 Kind = Literal["start", "end", "mixture", "unresolved", "piece"]
 
@@ -99,6 +99,8 @@ def _end_doubt(evidence: Evidence, kind: Literal["start", "end"], is_in_gap: boo
 
 def _mixtures(discharges: Samples, sampling_rate: float) -> Iterator[Doubt]:
     intervals = np.diff(discharges)
+    if is_irregular_unit(intervals, sampling_rate):
+        return
     # Between the pauses of a unit at its threshold, its plain intervals would seem short.
     ratios = intervals / np.minimum(unmixed_intervals(intervals), 1.25 * middle(intervals))
     short = np.flatnonzero(ratios < SHORT)

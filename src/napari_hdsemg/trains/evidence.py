@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_hdsemg.model.arrays import SD_PER_MAD, Floats, Mask, Samples
 from napari_hdsemg.trains.chains import LONGEST_RATIO, sweep, tall_peaks
-from napari_hdsemg.trains.intervals import running_median, usual_intervals
+from napari_hdsemg.trains.intervals import is_irregular_unit, running_median, usual_intervals
 from napari_hdsemg.trains.matching import distance_to_nearest
 
 FEWEST_TO_JUDGE = 6
@@ -99,8 +99,8 @@ def interval_model(discharges: Floats, times: Floats, sampling_rate: float) -> t
     intervals = np.diff(discharges)
     usual = np.clip(usual_intervals(intervals), sampling_rate / 150, sampling_rate / 4)
     width = max(NARROWEST, 1.2 * SD_PER_MAD * middle(np.abs(np.log(np.maximum(intervals, 1) / usual))))
-    if width > WIDEST:
-        # No unit is so irregular. In a mixture the longer intervals tell the rhythm, and the rest are strays.
+    if width > WIDEST and not is_irregular_unit(intervals, sampling_rate):
+        # In a mixture the longer intervals tell the rhythm, and the rest are strays.
         usual, width = np.minimum(usual * np.quantile(intervals / usual, 0.85), sampling_rate / 4), 0.25
     regular = np.exp(-0.5 * (np.log(_RATIOS) / width) ** 2) / (_RATIOS * width * np.sqrt(2 * np.pi))
     # A unit that has shown doublets is expected to have more.

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 SHORT = 0.55  # of the usual interval
+REFRACTORY_S = 0.028  # outside doublets and bursts, a unit does not discharge again so soon
 _PAUSE, _BURST, _LONGEST_BURST = 4, 0.35, 16
 
 
@@ -43,6 +44,13 @@ def short_intervals(discharges: NDArray[Any]) -> NDArray[np.int64]:
     """Which intervals are too short for one regular unit."""
     intervals = np.diff(discharges)
     return np.flatnonzero(intervals < SHORT * usual_intervals(intervals))
+
+
+def is_irregular_unit(intervals: NDArray[Any], sampling_rate: float) -> bool:
+    """Many intervals are short, as in tremor, yet hardly any as short as a second unit's would often be."""
+    limits, refractory = SHORT * unmixed_intervals(intervals), REFRACTORY_S * sampling_rate
+    by_chance = np.minimum(0.9 * refractory / limits[intervals < limits], 1).sum()
+    return bool(by_chance >= 4 and (intervals < refractory).sum() < 0.25 * by_chance)
 
 
 def unmixed_intervals(intervals: NDArray[Any]) -> NDArray[Any]:

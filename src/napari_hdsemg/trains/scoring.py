@@ -11,7 +11,7 @@ from napari_hdsemg.model.unit import MotorUnit
 from napari_hdsemg.trains.breaks import NO_BREAKS, Breaks
 from napari_hdsemg.trains.doubts import Doubt, Evidence, doubts_in, unclaimed
 from napari_hdsemg.trains.evidence import SAME_PEAK_S, Noise, WeighedPeaks, weigh_peaks
-from napari_hdsemg.trains.intervals import running_median
+from napari_hdsemg.trains.intervals import is_irregular_unit, running_median
 from napari_hdsemg.trains.matching import distance_to_nearest
 from napari_hdsemg.trains.pulses import (
     EDITING_DISTANCE_S,
@@ -134,7 +134,8 @@ def estimated_accuracy(unit: MotorUnit, sampling_rate: float) -> float:
     at_stake += float(
         unclaimed(evidence) @ (1 - weighed.probability[np.searchsorted(weighed.peaks, evidence.free_peaks)])
     )
-    at_stake += max(int(((ratios < 0.6) | (ratios > 1.6)).sum()) - IRREGULAR * len(ratios), 0)
+    if not is_irregular_unit(intervals, sampling_rate):
+        at_stake += max(int(((ratios < 0.6) | (ratios > 1.6)).sum()) - IRREGULAR * len(ratios), 0)
     errors = OVERCONFIDENCE * (1.001 - weighed.expected_agreement) + at_stake / unit.n_discharges
     return float(faithfulness / (1 + errors))
 

@@ -16,7 +16,7 @@ from napari_hdsemg.decomposition.residual.spectral import centring_lag
 from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.decomposition.residual.whitening import smoothing_for
 from napari_hdsemg.model.arrays import SD_PER_MAD, Floats
-from napari_hdsemg.trains.evidence import Peaks, weigh
+from napari_hdsemg.trains.evidence import Peaks, middle, weigh
 
 SUBTRACTED_FROM = 0.2  # a peak this likely is subtracted, in proportion to its probability
 UNITS_PER_TURN = 6  # are fitted side by side, each unaware of the others' changes
@@ -27,6 +27,7 @@ MOST_FITS = 5  # in one pass; each lets a unit grow further into the times at wh
 # Of an unexplained potential's energy, this much counts as noise in a height. Once nearly all units are
 # subtracted, what is unexplained at a peak more likely made the peak.
 MISFIT_SHARE, LATE_MISFIT_SHARE = 0.005, 0.03
+UNREST = 3.0  # times the usual power of a source's noise
 STRANGE_MISFIT, MISFIT_NOISE = 0.1, 40.0  # of the potential's energy; and the energy that noise can add
 
 
@@ -126,6 +127,8 @@ def _detected(residual: Residual, task: tuple[Component, Proposal], *, is_late: 
         return component
     stretches, noise = _stretches(residual, share, times, residual.slowness(share, times), probability), proposal.noise.at(times)
     leverage, surge = _leverage(residual), residual.surge(times)
+    # Where the source is noisy throughout, as in an onset, the misfit is already part of that noise.
+    unrest = np.maximum((noise / (middle(noise[probability > 0.5]) + 1e-12)) ** 2, 1)
     misfit_share = LATE_MISFIT_SHARE if is_late else MISFIT_SHARE
     for n_fits in range(MOST_FITS):
         fit = Fit(stretches, probability, residual.motion, residual.shape_prior, prior)
@@ -134,10 +137,10 @@ def _detected(residual: Residual, task: tuple[Component, Proposal], *, is_late: 
         peaks = Peaks(
             times,
             heights,
-            np.sqrt((noise / (1 - leverage)) ** 2 + misfit_share * match.misfit),
+            np.sqrt((noise / (1 - leverage)) ** 2 + misfit_share * match.misfit / unrest),
             match.novelty,
             surge,
-            np.clip(match.misfit / (STRANGE_MISFIT + MISFIT_NOISE / match.levels) - 0.5, 0, 1) * (is_late & (surge == 0)),
+            np.clip(match.misfit / (STRANGE_MISFIT + MISFIT_NOISE / match.levels) - 0.5, 0, 1) * (is_late & (surge == 0) & (unrest < UNREST)),
         )
         weighed = weigh(peaks, was_guessed := probability > 0.5, residual.sampling_rate)
         is_steady = np.abs(weighed.probability - probability).max() < 0.4

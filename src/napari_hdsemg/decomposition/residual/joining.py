@@ -22,14 +22,13 @@ from napari_hdsemg.decomposition.residual.spectral import cross_correlations
 from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.model.arrays import SD_PER_MAD, Floats
 from napari_hdsemg.trains.evidence import LONGEST_RATIO, SAME_PEAK_S, middle
-from napari_hdsemg.trains.intervals import running_median
+from napari_hdsemg.trains.intervals import REFRACTORY_S, running_median
 from napari_hdsemg.trains.matching import agreement, distance_to_nearest
 
 BESIDE_A_SEAM = 3  # discharges on each side whose shapes are compared
 MOST_SEAMS = 6
 LONGEST_LONE_RUN = 20
 LONG_REST = 5  # intervals
-REFRACTORY_S = 0.028
 FADED = 0.25
 KINSHIP = 0.1  # is added to the likeness of pieces that were one
 # The log odds from the rhythm, and the likeness at the seams that is then needed.
@@ -48,7 +47,9 @@ def _rhythm(own: Floats, others: Floats) -> float:
     times = np.append(own, others)
     order = np.argsort(times)
     intervals = np.diff(times[order]) + 1e-3
-    ratios = (intervals / running_median(intervals, 7))[np.diff(order >= len(own))]
+    # Two units that fire in turn at one rate would look like one at twice that rate.
+    alone = min(middle(np.diff(each)) if len(each) > 1 else np.inf for each in (own, others))
+    ratios = (intervals / np.maximum(running_median(intervals, 7), 0.8 * alone))[np.diff(order >= len(own))]
     in_step = np.maximum(2 - 0.5 * (np.log(ratios) / 0.2) ** 2, -0.5)
     return float(np.where(ratios < 0.5, -3, in_step).sum())
 

@@ -14,7 +14,7 @@ from napari_hdsemg.decomposition.residual.detection import adopt, settled
 from napari_hdsemg.decomposition.residual.fit import Fit, Stretches
 from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.model.arrays import SD_PER_MAD, Floats, Mask, Samples
-from napari_hdsemg.trains.intervals import SHORT, unmixed_intervals
+from napari_hdsemg.trains.intervals import SHORT, is_irregular_unit, unmixed_intervals
 from napari_hdsemg.trains.two_trains import share_out
 
 FEWEST_IN_A_PART = 5
@@ -101,8 +101,8 @@ def _parts(residual: Residual, component: Component) -> list[Component]:
     return [mixture.part(~is_second), replace(mixture.part(is_second), given=None, prior=None)]
 
 
-def may_be_mixed(times: Floats) -> bool:
-    return len(_crowded(times)) >= FEWEST_IN_A_PART
+def _may_be_mixed(times: Floats, sampling_rate: float) -> bool:
+    return len(_crowded(times)) >= FEWEST_IN_A_PART and not is_irregular_unit(np.diff(times), sampling_rate)
 
 
 def part_mixtures(residual: Residual) -> None:
@@ -110,7 +110,7 @@ def part_mixtures(residual: Residual) -> None:
     mixed = [
         each
         for each in residual.components
-        if each.is_fresh and not each.is_faint and may_be_mixed(each.share.likely_times)
+        if each.is_fresh and not each.is_faint and _may_be_mixed(each.share.likely_times, residual.sampling_rate)
     ]
     for component, parts in zip(mixed, residual.workers.map(partial(_parts, residual), mixed), strict=True):
         if parts:

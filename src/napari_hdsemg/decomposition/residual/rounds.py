@@ -14,7 +14,7 @@ from napari_hdsemg.decomposition.residual.detection import fit_anew, redetect
 from napari_hdsemg.decomposition.residual.joining import relink
 from napari_hdsemg.decomposition.residual.parting import part_mixtures
 from napari_hdsemg.decomposition.residual.search import Candidate, Search
-from napari_hdsemg.decomposition.residual.selection import is_clear, is_promising, prune
+from napari_hdsemg.decomposition.residual.selection import count_promising, is_clear, prune
 from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.model.arrays import Mask
 from napari_hdsemg.trains.matching import overlap
@@ -134,7 +134,7 @@ def learn(residual: Residual, effort: Effort, seed: int, on_round: Callable[[flo
             is_for_all = rounds_left in DETECT_ALL or (rounds_left > effort.n_polishes and rounds_done % ALL_EVERY == 0)
             due = [each for each in residual.components if is_for_all or _is_unsettled(each)]
             redetect(residual, due, is_late=rounds_left < LATE_ROUNDS - 1)
-        counts.append(max(counts[-1], sum(map(is_promising, residual.components))))
+        counts.append(max(counts[-1], count_promising(residual)))
         has_stalled = counts[-1] <= counts[max(len(counts) - 1 - effort.patience, 0)] * (1 + WORTHWHILE)
         if has_stalled and rounds_done >= (FEWEST_SEARCHES if residual.components else effort.patience):
             rounds_left = min(rounds_left, effort.n_polishes)

@@ -6,7 +6,7 @@ from napari_hdsemg.decomposition.residual.component import Component
 from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.model.arrays import Samples
 from napari_hdsemg.trains.evidence import WeighedPeaks
-from napari_hdsemg.trains.intervals import short_intervals
+from napari_hdsemg.trains.intervals import is_irregular_unit, short_intervals
 from napari_hdsemg.trains.matching import overlap
 
 FEWEST_DISCHARGES, FEWEST_SUBTRACTED = 12, 3  # to be reported; to stay out of the signal
@@ -27,6 +27,11 @@ def is_clear(weighed: WeighedPeaks) -> bool:
     )
 
 
+def _is_mixture(discharges: Samples, sampling_rate: float) -> bool:
+    is_crowded = len(short_intervals(discharges)) > MIXED * len(discharges)
+    return is_crowded and not is_irregular_unit(np.diff(discharges), sampling_rate)
+
+
 def fires_like_a_unit(discharges: Samples, sampling_rate: float) -> bool:
     """False for heartbeats, artifacts, mains hum and mixtures of several units."""
     if len(discharges) < FEWEST_DISCHARGES:
@@ -35,19 +40,21 @@ def fires_like_a_unit(discharges: Samples, sampling_rate: float) -> bool:
     usual = np.median(intervals_s)
     return bool(
         (intervals_s < LONGEST_INTERVAL_S).mean() > FEWEST_WITHIN_IT
-        and len(short_intervals(discharges)) < MIXED * len(discharges)
+        and not _is_mixture(discharges, sampling_rate)
         and np.median(np.abs(intervals_s - usual)) > CLOCK * usual
     )
 
 
-def _has_proved_itself(component: Component) -> bool:
-    discharges = component.discharges
-    is_mixture = len(short_intervals(discharges)) > MIXED * len(discharges)
-    return component.weighed.expected_agreement >= PROVEN_AGREEMENT and not is_mixture
+def _has_proved_itself(component: Component, sampling_rate: float) -> bool:
+    is_sure = component.weighed.expected_agreement >= PROVEN_AGREEMENT
+    return is_sure and not _is_mixture(component.discharges, sampling_rate)
 
 
-def is_promising(component: Component) -> bool:
-    return len(component.discharges) >= FEWEST_DISCHARGES and _has_proved_itself(component)
+def count_promising(residual: Residual) -> int:
+    return sum(
+        len(each.discharges) >= FEWEST_DISCHARGES and _has_proved_itself(each, residual.sampling_rate)
+        for each in residual.components
+    )
 
 
 def prune(residual: Residual, *, is_late: bool) -> None:
@@ -63,7 +70,7 @@ def prune(residual: Residual, *, is_late: bool) -> None:
     for component in sorted(residual.components, key=worth, reverse=True):
         overlaps = (overlap(trains[component], trains[other], residual.sampling_rate) for other in kept)
         is_on_trial = not is_late and not (component.is_faint and component.age > ON_TRIAL)
-        is_worth_it = is_clear(component.weighed) and (is_on_trial or _has_proved_itself(component))
+        is_worth_it = is_clear(component.weighed) and (is_on_trial or _has_proved_itself(component, residual.sampling_rate))
         if component.pinned or (is_worth_it and max(overlaps, default=0) <= SAME_OVERLAP):
             kept.append(component)
     residual.remove([each for each in residual.components if each not in kept])

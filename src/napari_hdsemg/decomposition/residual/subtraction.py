@@ -23,19 +23,28 @@ from napari_hdsemg.model.arrays import Floats
 DOUBT = 0.006
 CLEAR_ENERGY, CLEAR_COUNT, FEWEST_FOR_A_PRIOR = 70, 30, 8  # of the units that teach the prior on shapes
 LOUD, LOUDNESS_S = 1.5, 0.1  # times the contraction's usual power; over so long
-SURGING_CALM, SURGING_SHARE = 0.6, 0.01  # a recording has surges if so much of it is turned down so far
+LEAP_S, AT_REST = 0.1, 0.1  # each way from an instant; of the usual power
+SURGING_SHARE = 0.01  # of a recording
 
 
 def _padded(signal: Floats) -> Floats:
     return np.pad(signal, ((MARGIN, MARGIN), (0, 0)))
 
 
-def _calm_of(activity: Floats, sampling_rate: float) -> Floats:
-    """Gains that turn onsets and artifacts down: a brief, crowded burst would outweigh all the rest."""
+def _loudness(activity: Floats, sampling_rate: float) -> Floats:
+    """The EMG's power, over what is usual in the contraction."""
     power = uniform_filter1d(activity, max(1, round(LOUDNESS_S * sampling_rate)))
     power = np.maximum(uniform_filter1d(power, max(1, round(LOUDNESS_S * sampling_rate / 2))), 1e-30)
-    active = power[power > 0.1 * np.quantile(power, 0.97)]
-    return np.minimum(LOUD * np.median(active) / power, 1).astype(np.float32)[:, None]
+    return power / np.median(power[power > 0.1 * np.quantile(power, 0.97)])
+
+
+def _surges(loudness: Floats, sampling_rate: float) -> Floats:
+    """From 0 to 1, how far the EMG is louder than usual, or is leaping from rest to its usual level."""
+    reach = max(1, round(LEAP_S * sampling_rate))
+    padded = np.pad(loudness, reach, "edge")
+    is_leaping = (padded[: -2 * reach] < AT_REST) & (padded[2 * reach :] > 1)
+    is_leaping[: MARGIN + 2 * reach] = False
+    return np.maximum(np.clip(loudness - 2, 0, 1), is_leaping)
 
 
 def _damping(times: Floats) -> Floats | None:
@@ -59,8 +68,11 @@ class Residual:
         self.components: list[Component] = []
         self.shape_prior: ShapePrior | None = None
         self.activity = np.einsum("ij,ij->i", emg, emg)
-        self._calm = _calm_of(self.activity, sampling_rate)
-        self.has_surges = bool((self._calm < SURGING_CALM).mean() > SURGING_SHARE)
+        loudness = _loudness(self.activity, sampling_rate)
+        # A brief, crowded burst or an artifact would outweigh all the rest.
+        self._calm = np.minimum(LOUD / loudness, 1).astype(np.float32)[:, None]
+        self._surges = _surges(loudness, sampling_rate)
+        self.has_surges = bool((self._surges > 0.5).mean() > SURGING_SHARE)
         spectrum = cross_spectrum(emg * self._calm, workers)
         self._mixes = telling_mixes(spectrum)
         self._spectrum = self._mixes.T @ spectrum @ self._mixes
@@ -73,8 +85,8 @@ class Residual:
         return Blocks.of(self.signal[start:stop], self.workers, self._calm[start:stop])
 
     def surge(self, times: Floats) -> Floats:
-        """From 0 to 1, how far the EMG is louder than usual: then the units need not keep their rates."""
-        return np.clip(1.5 / self._calm[times.astype(np.int64), 0] - 2, 0, 1)
+        """From 0 to 1. In a surge the units need not keep their rates."""
+        return self._surges[times.astype(np.int64)]
 
     def no_share(self) -> Share:
         """The share of a unit that has not been subtracted."""
