@@ -10,6 +10,7 @@ from napari_hdsemg.decomposition.residual.potential import Potential
 from napari_hdsemg.decomposition.residual.spectral import Bins
 from napari_hdsemg.model.arrays import Floats, Mask, Samples
 from napari_hdsemg.trains.evidence import NOTHING, WeighedPeaks, middle
+from napari_hdsemg.trains.matching import distance_to_nearest
 
 FAINT = 6.0  # noise SDs
 
@@ -103,9 +104,10 @@ class Component:
     compared: Samples = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # its discharges then
 
     @property
-    def has_changed(self) -> bool:
-        now = self.discharges
-        return len(now) != len(self.compared) or np.abs(now - self.compared).max(initial=0) > 2
+    def n_changed(self) -> int:
+        """How many discharges it has gained or lost since it was last compared."""
+        n_kept = np.count_nonzero(distance_to_nearest(self.discharges, self.compared) <= 2)
+        return len(self.discharges) + len(self.compared) - 2 * int(n_kept)
 
     @property
     def pinned(self) -> bool:

@@ -14,14 +14,12 @@ from napari_hdsemg.decomposition.residual.potential import TAPER
 from napari_hdsemg.decomposition.residual.proposals import Proposal, proposals_for
 from napari_hdsemg.decomposition.residual.spectral import centring_lag
 from napari_hdsemg.decomposition.residual.subtraction import Residual
-from napari_hdsemg.decomposition.residual.whitening import smoothing_for
 from napari_hdsemg.model.arrays import SD_PER_MAD, Floats
 from napari_hdsemg.trains.evidence import Peaks, middle, weigh
 
 SUBTRACTED_FROM = 0.2  # a peak this likely is subtracted, in proportion to its probability
 UNITS_PER_TURN = 6  # are fitted side by side, each unaware of the others' changes
 FEWEST_KEPT = 0.25  # of a given unit's discharges must be found again, or it stays as it was
-POTENTIAL_TAPS, MOST_ABSORBED = 70, 0.45  # about how many free values a potential has in a channel
 NOTICEABLE_SLOWNESS, FURTHEST_REALIGNMENT = 0.04, 3  # the latter in samples
 MOST_FITS = 5  # in one pass; each lets a unit grow further into the times at which it has moved
 # Of an unexplained potential's energy, this much counts as noise in a height. Once nearly all units are
@@ -29,13 +27,6 @@ MOST_FITS = 5  # in one pass; each lets a unit grow further into the times at wh
 MISFIT_SHARE, LATE_MISFIT_SHARE = 0.005, 0.03
 UNREST = 3.0  # times the usual power of a source's noise
 STRANGE_MISFIT, MISFIT_NOISE = 0.1, 40.0  # of the potential's energy; and the energy that noise can add
-
-
-def _leverage(residual: Residual) -> float:
-    """About what part of a discharge that is left in is absorbed by the whitener and the other potentials."""
-    n_samples, n_channels = residual.signal.shape
-    by_potentials = POTENTIAL_TAPS * len(residual.components) / n_samples
-    return min(MOST_ABSORBED, smoothing_for(n_samples, n_channels)[1] + by_potentials)
 
 
 def _sizes(heights: Floats, noise: Floats, probability: Floats) -> Floats:
@@ -126,7 +117,7 @@ def _detected(residual: Residual, task: tuple[Component, Proposal], *, is_late: 
     if (probability > 0.5).sum() < 2:
         return component
     stretches, noise = _stretches(residual, share, times, residual.slowness(share, times), probability), proposal.noise.at(times)
-    leverage, surge = _leverage(residual), residual.surge(times)
+    leverage, surge = residual.leverage, residual.surge(times)
     # Where the source is noisy throughout, as in an onset, the misfit is already part of that noise.
     unrest = np.maximum((noise / (middle(noise[probability > 0.5]) + 1e-12)) ** 2, 1)
     misfit_share = LATE_MISFIT_SHARE if is_late else MISFIT_SHARE

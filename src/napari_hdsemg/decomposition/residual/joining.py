@@ -26,6 +26,7 @@ from napari_hdsemg.trains.intervals import REFRACTORY_S, running_median
 from napari_hdsemg.trains.matching import agreement, distance_to_nearest
 
 BESIDE_A_SEAM = 3  # discharges on each side whose shapes are compared
+MOST_BESIDE_A_SEAM, SEAM_ENERGY = 8, 1200.0  # a faint unit needs more, until they hold this energy
 MOST_SEAMS = 6
 LONGEST_LONE_RUN = 20
 LONG_REST = 5  # intervals
@@ -85,14 +86,15 @@ def _likeness_of(residual: Residual, *sides: tuple[Component, list[Floats]]) -> 
     return float((answers[1:-1].max() - by_chance) / np.mean(energies)), peak_of(answers)
 
 
-def _beside_seams(own: Floats, others: Floats, usual: float) -> list[list[Floats]]:
+def _beside_seams(own: Floats, others: Floats, usual: float, energy: float) -> list[list[Floats]]:
     """Each train's discharges at the places where the two come closest."""
     distances = distance_to_nearest(others, own)
     seams = others[distances < max(3 * usual, distances.min() + 1)]
     seams = seams[np.diff(seams, prepend=-np.inf) > BESIDE_A_SEAM * usual]
     seams = seams[:: len(seams) // (MOST_SEAMS + 1) + 1]
+    count = int(np.clip(SEAM_ENERGY / energy / len(seams), BESIDE_A_SEAM, MOST_BESIDE_A_SEAM))
     return [
-        [np.sort(times[np.argsort(np.abs(times - seam))[:BESIDE_A_SEAM]]) for seam in seams]
+        [np.sort(times[np.argsort(np.abs(times - seam))[:count]]) for seam in seams]
         for times in (own, others)
     ]
 
@@ -144,7 +146,7 @@ def _joint(
         return _joined(first, second, 1.0, match.lag, same)
     if _rhythm(own, others) < (_RHYTHM[0] - 3 if is_kin or is_alike else 0):
         return None
-    own_groups, other_groups = _beside_seams(own, others, usual)
+    own_groups, other_groups = _beside_seams(own, others, usual, min(first.potential.energy, second.potential.energy))
     likeness, lag = _likeness_of(residual, (first, own_groups), (second, other_groups))
     if distances.min() > LONG_REST and min(len(own), len(others)) > LONGEST_LONE_RUN:
         # A contraction ends, and the next begins, with the muscle lying differently. The whole tells more.

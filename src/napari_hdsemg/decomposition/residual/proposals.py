@@ -45,7 +45,7 @@ def _without(source: Floats, peaks: Samples, component: Component) -> Floats:
     return background
 
 
-def _propose(sampling_rate: float, component: Component, source: Floats) -> Proposal:
+def _propose(sampling_rate: float, leverage: float, component: Component, source: Floats) -> Proposal:
     share, same = component.share, max(2, round(SAME_PEAK_S * sampling_rate))
     peaks = tall_peaks(source, LOWEST_PEAK, same)
     peaks = peaks[inside(peaks, len(source)) & (distance_to_nearest(peaks, share.times) > same)]
@@ -53,13 +53,13 @@ def _propose(sampling_rate: float, component: Component, source: Floats) -> Prop
     sure = share.times[share.probability > 0.95]
     usual = np.median(np.diff(sure)) if len(sure) > 2 else 0
     is_free, spread = distance_to_nearest(peaks, sure) > 0.5 * usual, noise.at(peaks)
-    lowest = np.where(is_free, FREE_SDS * spread, np.maximum(CROWDED_SDS * spread, CROWDED_PEAK))
+    lowest = np.where(is_free, FREE_SDS * spread, np.maximum(CROWDED_SDS * spread, CROWDED_PEAK * (1 - leverage)))
     peaks = peaks[source[peaks] > lowest]
     before, top, after = source[peaks - 1], source[peaks], source[peaks + 1]
     return Proposal(peaks + 0.5 * (after - before) / np.maximum(2 * top - before - after, 1e-6), top, noise)
 
 
 def proposals_for(residual: Residual, components: Sequence[Component]) -> dict[Component, Proposal]:
-    blocks, propose = Blocks.of(residual.signal, residual.workers), partial(_propose, residual.sampling_rate)
+    blocks, propose = Blocks.of(residual.signal, residual.workers), partial(_propose, residual.sampling_rate, residual.leverage)
     proposals = from_sources(blocks, components, propose, residual.workers, _PROPOSING_SHAPES)
     return dict(zip(components, proposals, strict=True))

@@ -26,24 +26,24 @@ EASY_ROUNDS = 2  # find the large units, which need half the starts
 NEW_OVERLAP = 0.3  # a candidate that shares more with a known unit is that unit
 FEWEST_SEARCHES = 5  # with few channels the first components are mixtures, which take rounds to part
 WORTHWHILE = 0.05  # a gain in the number of units
-ALL_EVERY = 3  # rounds; in the others, the search gains only from the units that are new, faint or mixed
+ALL_EVERY = 3  # rounds; in the others, only the units that are new, faint or changing are worked on
 SETTLED_AGE, SETTLED_SEPARATION = 2, 8.0  # passes; noise SDs
-LATE_ROUNDS = 3  # at the end, in which components that have not proved themselves are put back
+RESTLESS, FEWEST_RESTLESS = 0.08, 2  # of their discharges do so many clear units change, while mending is worth it
+FEWEST_MENDINGS = 2
 SURGE_PASSES = 5
-REGROUP_ALL, DETECT_ALL = (7, 4, 2), (4, 2, 0)  # rounds from the end, in which the settled units take part too
 
 
 class Effort(NamedTuple):
     n_searches: int
     n_starts: int  # in each search
-    n_polishes: int  # rounds without a search, at the end
+    n_mendings: int  # at most; rounds without a search, for as long as clear units change much
     patience: int = 3  # rounds without a gain, after which the search ends early
 
 
 EFFORTS = {
-    "quick": Effort(4, 72, 2),
-    "standard": Effort(9, 112, 4),
-    "thorough": Effort(20, 224, 6, patience=5),
+    "quick": Effort(4, 72, 1),
+    "standard": Effort(9, 112, 5),
+    "thorough": Effort(20, 224, 10, patience=5),
 }
 
 
@@ -67,24 +67,30 @@ def _admit(residual: Residual, candidates: list[Candidate]) -> int:
     return len(admitted)
 
 
-def _is_unsettled(component: Component) -> bool:
-    return component.is_fresh or component.has_changed or component.weighed.separation < SETTLED_SEPARATION
+def _unsettled(residual: Residual) -> list[Component]:
+    return [
+        each
+        for each in residual.components
+        if each.is_fresh or each.n_changed or each.weighed.separation < SETTLED_SEPARATION
+    ]
 
 
-def _regroup(residual: Residual, rounds_done: int, rounds_left: int) -> None:
+def _is_restless(component: Component) -> bool:
+    is_clear_unit = component.weighed.separation > SETTLED_SEPARATION and len(component.discharges) > FEWEST_TO_TEACH
+    return is_clear_unit and component.n_changed > RESTLESS * len(component.discharges)
+
+
+def _regroup(residual: Residual, *, is_for_all: bool, may_cut: bool, may_part: bool = True, is_late: bool = False) -> None:
     """Settle which units there are, and whose each discharge is. A cut or a parting needs later rounds."""
-    is_for_all = rounds_left in REGROUP_ALL
-    changed = {each for each in residual.components if each.has_changed or each.age < SETTLED_AGE}
+    changed = {each for each in residual.components if each.n_changed or each.age < SETTLED_AGE}
     for each in residual.components:
         each.is_fresh, each.compared = is_for_all or each in changed, each.discharges
     _learn_motion(residual)
-    relink(
-        residual, may_cut=rounds_done > 2 and rounds_left > 1 and (rounds_left < 6 or rounds_left % 2 == 1)
-    )
+    relink(residual, may_cut=may_cut)
     contest(residual)
-    if rounds_left > 1:
+    if may_part:
         part_mixtures(residual)
-    prune(residual, is_late=rounds_left <= LATE_ROUNDS)
+    prune(residual, is_late=is_late)
     for each in residual.components:
         each.is_fresh = each in changed
 
@@ -114,35 +120,54 @@ def _follow_surges(residual: Residual) -> None:
     polish(residual, 1)
 
 
-def learn(residual: Residual, effort: Effort, seed: int, on_round: Callable[[float], None]) -> None:
-    """Add every unit that can be found to the residual. A round regroups, searches, whitens and detects."""
+def _gather(residual: Residual, effort: Effort, seed: int, on_round: Callable[[float], None]) -> None:
+    """Rounds that regroup, search, whiten and detect, for as long as they gain units."""
     rng, tried = np.random.default_rng(seed), np.zeros(len(residual.signal), dtype=np.bool_)
-    n_rounds = effort.n_searches + effort.n_polishes
-    rounds_done, rounds_left, counts = 0, n_rounds, [0]
-    while rounds_left:
-        regroup, n_new = partial(_regroup, residual, rounds_done, rounds_left), 0
-        if rounds_left > effort.n_polishes:
-            n_new = _admit(
-                residual, _search_beside(residual, regroup, rounds_done, effort.n_starts, rng, tried)
-            )
-        else:
-            regroup()
-        rounds_done, rounds_left = rounds_done + 1, rounds_left - 1
+    counts = [0]
+    for turn in range(effort.n_searches):
+        follows_all = turn % ALL_EVERY == 0
+        regroup = partial(_regroup, residual, is_for_all=follows_all, may_cut=turn > 2 and turn % 2 == 0)
+        if _admit(residual, _search_beside(residual, regroup, turn, effort.n_starts, rng, tried)):
+            residual.whiten()
         if residual.components:
-            if n_new or rounds_left == LATE_ROUNDS - 1:
-                residual.whiten()
-            is_for_all = rounds_left in DETECT_ALL or (rounds_left > effort.n_polishes and rounds_done % ALL_EVERY == 0)
-            due = [each for each in residual.components if is_for_all or _is_unsettled(each)]
-            redetect(residual, due, is_late=rounds_left < LATE_ROUNDS - 1)
+            redetect(residual, residual.components if (turn + 1) % ALL_EVERY == 0 else _unsettled(residual))
         counts.append(max(counts[-1], count_promising(residual)))
+        on_round((turn + 1) / effort.n_searches)
         has_stalled = counts[-1] <= counts[max(len(counts) - 1 - effort.patience, 0)] * (1 + WORTHWHILE)
-        if has_stalled and rounds_done >= (FEWEST_SEARCHES if residual.components else effort.patience):
-            rounds_left = min(rounds_left, effort.n_polishes)
-        on_round(1 - rounds_left / n_rounds)
+        if has_stalled and turn + 1 >= (FEWEST_SEARCHES if residual.components else effort.patience):
+            return
+
+
+def _mend(residual: Residual, n_rounds: int, on_round: Callable[[float], None]) -> None:
+    """Similar units come apart only round by round, as each whitening shows more of their difference."""
+    for turn in range(n_rounds):
+        _regroup(residual, is_for_all=not turn, may_cut=True, is_late=turn > 0)
+        if not residual.components:
+            return
+        residual.whiten()
+        redetect(residual, residual.components if turn == 1 else _unsettled(residual))
+        on_round((turn + 1) / n_rounds)
+        if turn + 1 >= FEWEST_MENDINGS and sum(map(_is_restless, residual.components)) < FEWEST_RESTLESS:
+            return
+
+
+def _finish(residual: Residual) -> None:
+    for is_for_all in (True, False):
+        _regroup(residual, is_for_all=is_for_all, may_cut=False, may_part=False, is_late=True)
+        if due := residual.components if is_for_all else _unsettled(residual):
+            redetect(residual, due, is_late=True)
     contest(residual)
     prune(residual, is_late=True)
+
+
+def learn(residual: Residual, effort: Effort, seed: int, on_round: Callable[[float], None]) -> None:
+    """Add every unit that can be found to the residual."""
+    _gather(residual, effort, seed, lambda done: on_round(0.6 * done))
+    _mend(residual, effort.n_mendings, lambda done: on_round(0.6 + 0.3 * done))
+    _finish(residual)
     if residual.has_surges and residual.components:
         _follow_surges(residual)
+    on_round(1.0)
 
 
 def polish(residual: Residual, n_passes: int, wanted: Sequence[Component] | None = None) -> None:

@@ -14,7 +14,7 @@ from napari_hdsemg.decomposition.residual.motion import MotionModel
 from napari_hdsemg.decomposition.residual.potential import Potential, ShapePrior
 from napari_hdsemg.decomposition.residual.slowness import Recovery
 from napari_hdsemg.decomposition.residual.spectral import Bins, Blocks, shapes_from, spectra_of
-from napari_hdsemg.decomposition.residual.whitening import Whitener, cross_spectrum, telling_mixes
+from napari_hdsemg.decomposition.residual.whitening import Whitener, cross_spectrum, smoothing_for, telling_mixes
 from napari_hdsemg.decomposition.workers import Workers
 from napari_hdsemg.model.arrays import Floats
 
@@ -22,6 +22,7 @@ from napari_hdsemg.model.arrays import Floats
 # subtracted units, so that an error in one does not pass to the others.
 DOUBT = 0.006
 CLEAR_ENERGY, CLEAR_COUNT, FEWEST_FOR_A_PRIOR = 70, 30, 8  # of the units that teach the prior on shapes
+POTENTIAL_TAPS, MOST_ABSORBED = 70, 0.45  # about how many free values a potential has in a channel
 LOUD, LOUDNESS_S = 1.5, 0.1  # times the contraction's usual power; over so long
 LEAP_S, AT_REST = 0.1, 0.1  # each way from an instant; of the usual power
 SURGING_SHARE = 0.01  # of a recording
@@ -79,6 +80,13 @@ class Residual:
         self._emg = Blocks.of(emg @ self._mixes, workers)
         self.whitener = Whitener(self._spectrum, workers)
         self.signal = self._emg.filtered(self.whitener.matrices, workers)
+
+    @property
+    def leverage(self) -> float:
+        """About what part of a discharge that is left in is absorbed by the whitener and the other potentials."""
+        n_samples, n_channels = self.signal.shape
+        by_potentials = POTENTIAL_TAPS * len(self.components) / n_samples
+        return min(MOST_ABSORBED, smoothing_for(n_samples, n_channels)[1] + by_potentials)
 
     def calmed(self, start: int = 0, stop: int | None = None) -> Blocks:
         """With the loudest moments turned down, to learn from."""
