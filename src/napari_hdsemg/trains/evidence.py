@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_hdsemg.model.arrays import SD_PER_MAD, Floats, Mask, Samples
 from napari_hdsemg.trains.chains import LONGEST_RATIO, sweep, tall_peaks
-from napari_hdsemg.trains.intervals import is_irregular_unit, running_median, usual_intervals
+from napari_hdsemg.trains.intervals import SHORT, is_irregular_unit, running_median, usual_intervals
 from napari_hdsemg.trains.matching import distance_to_nearest
 
 FEWEST_TO_JUDGE = 6
@@ -18,7 +18,9 @@ SAME_PEAK_S = 0.0025
 
 # Intervals. The prior is far weaker than real trains would allow, so that CoVISI measures the muscle.
 NARROWEST, WIDEST = 0.12, 0.65  # SD of the log intervals
-STRAY_DENSITY = 0.015  # of intervals of any length: doublets, and gaps where a discharge is lost
+STRAY_DENSITY = 0.015  # of intervals of any length, such as gaps where a discharge is lost
+SHORT_DENSITY, MOST_DOUBLETS = 0.002, 0.5  # of short ones: as in people's edited trains; and at most
+FALSE_SHORT = 0.005  # of the intervals are short through strangers, in a faint unit
 PAUSE_ODDS = 1e-4
 SURGE_ODDS = 5.0  # logarithmic; it offsets the price of a stray interval
 STRAGGLER_ODDS, STRAGGLER_S = 3.0, 0.8  # logarithmic; within so long of a train
@@ -40,6 +42,7 @@ CLUTTER_UP_TO = 0.8
 CLEAR = 6.5  # noise SDs; in a fainter unit, the peaks that were turned down are noise or its own
 STRANGERS_PER_S, STRANGER_HEIGHT, STRANGER_SPREAD = 5.0, 0.4, 0.18
 STRANGE_ODDS, LESS_STRANGE_ODDS = 1.5, 10.0  # logarithmic; the most that a peak's height says beside a stranger
+PASSING_ODDS, PASSING_SDS = 3.0, 10.0
 MOST_NOVEL, NEXT_DISCHARGE = 0.35, 1.8  # beyond that novelty, a train grows by so many intervals at most
 
 
@@ -103,10 +106,12 @@ def interval_model(discharges: Floats, times: Floats, sampling_rate: float) -> t
         # In a mixture the longer intervals tell the rhythm, and the rest are strays.
         usual, width = np.minimum(usual * np.quantile(intervals / usual, 0.85), sampling_rate / 4), 0.25
     regular = np.exp(-0.5 * (np.log(_RATIOS) / width) ** 2) / (_RATIOS * width * np.sqrt(2 * np.pi))
-    # A unit that has shown doublets is expected to have more.
-    doublet_share = max((intervals < _DOUBLET_RATIO * usual).sum() - 1, 0) / len(intervals)
-    doublets = (_RATIOS < _DOUBLET_RATIO) * min(doublet_share, 0.1) / _DOUBLET_RATIO
-    return np.interp(times, discharges[1:] - intervals / 2, usual), np.log(regular + doublets + STRAY_DENSITY)
+    # A unit that has shown doublets, or other short intervals, is expected to have more.
+    stray, ratios = np.full(len(_RATIOS), STRAY_DENSITY), intervals / usual
+    for low, high, most in ((0, _DOUBLET_RATIO, MOST_DOUBLETS), (_DOUBLET_RATIO, SHORT, STRAY_DENSITY)):
+        shown = (np.count_nonzero((ratios >= low) & (ratios < high)) - 1) / len(ratios) - FALSE_SHORT
+        stray[(low <= _RATIOS) & (high > _RATIOS)] = np.clip(shown / (high - low), SHORT_DENSITY, most)
+    return np.interp(times, discharges[1:] - intervals / 2, usual), np.log(regular + stray)
 
 
 def _log_student(deviation: Floats, scale: Floats) -> Floats:
@@ -201,7 +206,12 @@ def weigh(peaks: Peaks, is_guessed: Mask, sampling_rate: float) -> WeighedPeaks:
     as_discharge += STRAGGLER_ODDS * (is_typical & _is_straggler(times, guessed, usual, sampling_rate))
     # Beside an unknown potential any height may be that one's doing, and only the rhythm can tell.
     most = STRANGE_ODDS + LESS_STRANGE_ODDS * (1 / np.maximum(peaks.strangeness, 1e-3) - 1)
-    as_noise = np.maximum(as_noise, as_discharge - most)
+    # Now and then a stranger passes for a faint unit, which matters where the train has no room for it.
+    gaps = np.diff(times[is_guessed | is_plain], prepend=-np.inf, append=np.inf)
+    is_crowded = np.zeros(len(times), dtype=np.bool_)
+    is_crowded[is_guessed | is_plain] = np.minimum(gaps[:-1], gaps[1:]) < 0.5 * usual[is_guessed | is_plain]
+    passing = PASSING_ODDS + (level / typical_noise / PASSING_SDS) ** 2 + 2 * SURGE_ODDS * peaks.surge
+    as_noise = np.maximum(as_noise, as_discharge - np.where(is_crowded, np.minimum(most, passing), most))
     probability = _chained(times, as_discharge - as_noise, usual, log_density)
 
     # Where tall peaks have been turned down, a similar unit is about, and its peaks are no rare noise.
