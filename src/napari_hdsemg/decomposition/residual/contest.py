@@ -14,10 +14,10 @@ from napari_hdsemg.decomposition.residual.instants import cut, inside, reframed
 from napari_hdsemg.decomposition.residual.likeness import Likeness, distances, likenesses
 from napari_hdsemg.decomposition.residual.motion import frames_of
 from napari_hdsemg.decomposition.residual.potential import dots
-from napari_hdsemg.decomposition.residual.slowness import Recovery
+from napari_hdsemg.decomposition.residual.slowness import STIFFNESS, Pace, Recovery
 from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.model.arrays import Floats, Mask
-from napari_hdsemg.trains.evidence import SAME_PEAK_S
+from napari_hdsemg.trains.evidence import SAME_PEAK_S, middle
 from napari_hdsemg.trains.intervals import unmixed_intervals
 from napari_hdsemg.trains.matching import distance_to_nearest
 from napari_hdsemg.trains.two_trains import share_out
@@ -67,7 +67,7 @@ class _Train:
             np.maximum(ratios[:-1], ratios[1:]) > 1.6
         )
         self.is_odd = is_out_of_step | (self.likely.misfit > MISSHAPEN)
-        self.frames, self.slowness_at = frames_of(self.times), recovery.expected(self.times, self.likely.slowness)
+        self.frames, self.pace = frames_of(self.times), Pace(recovery, self.times, self.likely.slowness)
         unexplained = self.levels[self.frames] * (self.likely.misfit + (self.likely.heights - 1) ** 2)
         self.leeway = unexplained + share.potential.unknown[self.frames] + MISFIT_NOISE
 
@@ -88,7 +88,11 @@ class _Train:
         if not (disputed := self._disputed(rival, lag, are_twins=are_twins)).any():
             return bid
         share, potential, frames = self.likely[disputed], rival.share.potential, self.frames[disputed]
-        slowness = rival.slowness_at(bid.times[disputed])
+        # Units tire together. Each one's own drift would follow a run that it took from the other.
+        apart = self.pace.drift(self.times) - rival.pace.drift(self.times)
+        astray = (apart[disputed] - middle(apart)) / 2
+        slowness = rival.pace.at(bid.times[disputed]) + astray
+        unexpected = share.slowness - self.pace.at(share.times) + astray
         stretches = cut(residual.signal, share.times, self.share.shapes, share.amounts, share.slowness)
         stretches = reframed(stretches, lag, slowness - share.slowness).reshape(len(share.times), -1)
         courses, slopes = potential.courses[frames], potential.with_slopes[len(potential.shapes) :]
@@ -98,6 +102,7 @@ class _Train:
         own, theirs = self.levels[frames], rival.levels[frames]
         heights = (answers - 0.5 * along * offsets) / theirs
         gain = shape_evidence(heights, theirs) - shape_evidence(share.heights, own)
+        gain += own * np.minimum(STIFFNESS * unexpected**2 / 2, 0.3)
         # The holder has learnt from this stretch of time, while the rival has not had the chance.
         handicap = np.clip((potential.unknown - share.potential.unknown)[frames], 0, 0.5 * potential.energy)
         bid.odds[disputed] = gain / (overstatement(own + theirs) + 0.05 * handicap)

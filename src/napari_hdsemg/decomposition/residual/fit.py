@@ -172,7 +172,9 @@ class Fit:
             steepness = np.vdot(slope, slope) + dots(modes, 2 * slopes @ in_waves + modes @ (slopes @ slopes.T))
             steepness += 1e-30
             steps.append(np.clip(along / steepness / np.maximum(heights, 0.7), -furthest, furthest))
-        return Placement(steps[0], steps[1], steepness, pivot)
+        # What all discharges share belongs to the potential, or the two would drift apart together.
+        slower = steps[1] - self._precisions @ steps[1] / self._precisions.sum()
+        return Placement(steps[0], slower, steepness, pivot)
 
     def variation(self) -> tuple[Floats, Floats]:
         """The ways in which the shape varies from one discharge to the next, and each stretch's amounts.

@@ -4,17 +4,19 @@ Fibres conduct faster after they have fired (Stålberg's velocity recovery funct
 potential lasts about an eighth longer than those of a plateau. Fatigue slows them too, but gradually.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from napari_hdsemg.model.arrays import Floats, Mask
 from napari_hdsemg.trains.intervals import running_median
 
-# Fitted on the real recording's large units: how long a discharge is remembered, and how many saturate.
-MEMORY_S, SATURATION = 0.5, 3.0
-USUAL_REST = 0.25  # at ten discharges a second
+# Fitted on the real recording's large units.
+MEMORY_S, SATURATION = 0.5, 3.0  # how long a discharge is remembered, and how many leave little to gain
+USUAL_REST, REST_PER_DISCHARGE = 0.25, 0.25  # at ten discharges a second; what a train's first one takes
 SPREAD, RESTED_SPREAD = 0.008, 0.03  # SDs about what is expected: always, and besides after a rest
+STIFFNESS = 60.0  # a potential that is slower by s differs by so many times s² of its energy
+
 FURTHEST = 0.25
 _DRIFT_REACH = 5  # discharges
 _STEP = 3  # discharges, over which a drift is negligible
@@ -36,17 +38,11 @@ class Recovery:
     def from_rest(self, times: Floats, discharges: Floats) -> Floats:
         return self.strength * (self.rest(times, discharges) - USUAL_REST)
 
-    def expected(self, discharges: Floats, slowness: Floats) -> Callable[[Floats], Floats]:
-        """The slowness at any times, of a unit whose discharges have this one."""
-        if not len(discharges):
-            return np.zeros_like
-        drift = running_median(slowness - self.from_rest(discharges, discharges), _DRIFT_REACH)
-        return lambda times: np.interp(times, discharges, drift) + self.from_rest(times, discharges)
-
     def likeliest(self, times: Floats, is_likely: Mask, measured: Floats, precision: Floats) -> Floats:
         """Each slowness, between what was measured and what its neighbours make one expect."""
-        expected = self.expected(times[is_likely], measured[is_likely])(times)
-        spread = SPREAD + RESTED_SPREAD * self.rest(times, times[is_likely]) ** 2
+        pace = Pace(self, times[is_likely], measured[is_likely])
+        rest = self.rest(times, pace.discharges)
+        expected, spread = pace.drift(times) + self.strength * (rest - USUAL_REST), SPREAD + RESTED_SPREAD * rest**2
         return np.clip(expected + (measured - expected) / (1 + 1 / (precision * spread**2)), -FURTHEST, FURTHEST)
 
     def learn(self, trains: Sequence[tuple[Floats, Floats]]) -> None:
@@ -57,3 +53,21 @@ class Recovery:
             slopes.append(rests @ slowed / (rests @ rests + 1e-3))
         if slopes:
             self.strength = float(np.clip(np.median(slopes), 0, FURTHEST))
+
+
+class Pace:
+    """The slowness to expect of one unit at any time."""
+
+    def __init__(self, recovery: Recovery, discharges: Floats, slowness: Floats) -> None:
+        self._recovery, self.discharges, self._slowness = recovery, discharges, slowness
+        self._drift = running_median(slowness - recovery.from_rest(discharges, discharges), _DRIFT_REACH)
+
+    def drift(self, times: Floats) -> Floats:
+        """What rests do not explain."""
+        return np.interp(times, self.discharges, self._drift) if len(self.discharges) else np.zeros(len(times))
+
+    def at(self, times: Floats) -> Floats:
+        # If the first known discharge is not slow, it was not the first, and the one before is not slow either.
+        following = np.append(self._slowness, np.inf)[self.discharges.searchsorted(times)]
+        slowest = following + self._recovery.strength * REST_PER_DISCHARGE + 3 * SPREAD
+        return np.minimum(self.drift(times) + self._recovery.from_rest(times, self.discharges), slowest)

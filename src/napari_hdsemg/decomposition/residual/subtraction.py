@@ -12,7 +12,7 @@ from napari_hdsemg.decomposition.residual.component import Component, Share
 from napari_hdsemg.decomposition.residual.instants import LENGTH, MARGIN, REACH, add, cut, inside
 from napari_hdsemg.decomposition.residual.motion import MotionModel
 from napari_hdsemg.decomposition.residual.potential import Potential, ShapePrior
-from napari_hdsemg.decomposition.residual.slowness import Recovery
+from napari_hdsemg.decomposition.residual.slowness import Pace, Recovery
 from napari_hdsemg.decomposition.residual.spectral import Bins, Blocks, shapes_from, spectra_of
 from napari_hdsemg.decomposition.residual.whitening import Whitener, cross_spectrum, smoothing_for, telling_mixes
 from napari_hdsemg.decomposition.workers import Workers
@@ -105,7 +105,7 @@ class Residual:
 
     def slowness(self, share: Share, times: Floats) -> Floats:
         """That of the share's own discharges, and what is expected of it at the other instants."""
-        slowness = self.recovery.expected(share.likely_times, share.likely_slowness)(times)
+        slowness = Pace(self.recovery, share.likely_times, share.likely_slowness).at(times)
         is_own, places = share.find(times)
         slowness[is_own] = share.slowness[places]
         return slowness
