@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_hdsemg.model.arrays import SD_PER_MAD, Floats, Mask, Samples
 from napari_hdsemg.trains.chains import LONGEST_RATIO, sweep, tall_peaks
-from napari_hdsemg.trains.intervals import SHORT, is_irregular_unit, running_median, usual_intervals
+from napari_hdsemg.trains.intervals import SHORT, is_irregular_unit, running_median, unmixed_intervals, usual_intervals
 from napari_hdsemg.trains.matching import distance_to_nearest
 
 FEWEST_TO_JUDGE = 6
@@ -97,10 +97,11 @@ class WeighedPeaks(NamedTuple):
 NOTHING = WeighedPeaks(np.empty(0, dtype=np.int64), np.empty(0), 0.0, 0.0)
 
 
-def interval_model(discharges: Floats, times: Floats, sampling_rate: float) -> tuple[Floats, Floats]:
+def interval_model(discharges: Floats, times: Floats, sampling_rate: float, *, unmixed: bool = False) -> tuple[Floats, Floats]:
     """The usual interval at each time, and the log density of an interval's ratio to it."""
     intervals = np.diff(discharges)
-    usual = np.clip(usual_intervals(intervals), sampling_rate / 150, sampling_rate / 4)
+    usual = unmixed_intervals(intervals) if unmixed else usual_intervals(intervals)
+    usual = np.clip(usual, sampling_rate / 150, sampling_rate / 4)
     width = max(NARROWEST, 1.2 * SD_PER_MAD * middle(np.abs(np.log(np.maximum(intervals, 1) / usual))))
     if width > WIDEST and not is_irregular_unit(intervals, sampling_rate):
         # In a mixture the longer intervals tell the rhythm, and the rest are strays.

@@ -5,6 +5,7 @@ from numba import njit
 
 from napari_hdsemg.model.arrays import Floats, Mask
 from napari_hdsemg.trains.evidence import LONGEST_RATIO, PAUSE_ODDS, SAME_PEAK_S, interval_model
+from napari_hdsemg.trains.intervals import is_irregular_unit
 
 _LONGEST_RUN = 8  # of one unit's discharges, after which the other's rhythm is forgotten
 
@@ -47,6 +48,9 @@ def _best_path(times: Floats, odds: Floats, usual: Floats, log_density: Floats, 
 
 def share_out(times: Floats, odds: Floats, guess: Mask, sampling_rate: float) -> Mask:
     """Which discharges are the second unit's. ``odds`` are the log odds of that, from their shapes."""
-    models = [interval_model(times[part], times, sampling_rate) for part in (~guess, guess)]
+    models = [
+        interval_model(own, times, sampling_rate, unmixed=not is_irregular_unit(np.diff(own), sampling_rate))
+        for own in (times[~guess], times[guess])
+    ]
     usual, log_density = (np.array(each) for each in zip(*models, strict=True))
     return _best_path(times, odds.astype(np.float64), usual, log_density, SAME_PEAK_S * sampling_rate)

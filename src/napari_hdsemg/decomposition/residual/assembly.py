@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from napari_hdsemg.decomposition.residual.component import Component
+from napari_hdsemg.decomposition.residual.contest import near_misses
 from napari_hdsemg.decomposition.residual.detection import fit_anew
 from napari_hdsemg.decomposition.residual.grid_signal import GridSignal, Span, joined_samples
 from napari_hdsemg.decomposition.residual.instants import MARGIN, add, inside, window_sum
@@ -38,16 +39,17 @@ def residual_of(grid: GridSignal, spans: Sequence[Span], workers: Workers) -> Re
     return Residual(emg, grid.guides(spans, emg), grid.sampling_rate, workers)
 
 
-def _with_own_pulses(step: float, component: Component, source: Floats) -> Floats:
+def _with_own_pulses(step: float, missed: dict[Component, tuple[Floats, Floats]], component: Component, source: Floats) -> Floats:
     """Only the main lobes go back, or the side lobes of known discharges would be taken for doublets."""
     share, mean = component.share, component.potential.mean
     lobe = np.maximum(cross_correlations(mean[None], _LOBE_REACH)[0, :, 0], 0) * tukey(
         2 * _LOBE_REACH + 1, 0.5
     )
     source = np.roll(source, -round(component.lag))
-    times = np.rint(component.reported(share.times) * step) / step
+    times, heights = map(np.append, (share.times, share.heights), missed[component])
+    times = np.rint(component.reported(times) * step) / step
     fits = inside(times, len(source))
-    times, heights = times[fits], share.heights[fits]
+    times, heights = times[fits], heights[fits]
     lacking = heights - np.interp(times, np.arange(len(source)), source)
     add(source, times, lobe[None] / (lobe.max() + 1e-30), lacking[:, None])
     return source
@@ -56,7 +58,7 @@ def _with_own_pulses(step: float, component: Component, source: Floats) -> Float
 def sources_of(residual: Residual, components: Sequence[Component], step: float) -> list[Floats]:
     """Each with its own discharges at the instants at which they are reported, standing about 1 high."""
     blocks = Blocks.of(residual.signal, residual.workers)
-    return from_sources(blocks, components, partial(_with_own_pulses, step), residual.workers)
+    return from_sources(blocks, components, partial(_with_own_pulses, step, near_misses(residual, components)), residual.workers)
 
 
 def uncover(source: Floats, component: Component, unreported: Collection[Component]) -> None:
@@ -141,8 +143,10 @@ def priors_of(residual: Residual, components: Sequence[Component]) -> list[tuple
 
 def follow(grid: GridSignal, priors: list[tuple[Bins, float]], workers: Workers, start: float) -> list[Draft]:
     """Find potentials that were learnt elsewhere throughout a recording. Progress runs on from ``start``."""
+    if not priors:
+        return []
     drafts, blocks = [Draft(grid) for _ in priors], grid.blocks((0, grid.n_samples))
-    for index, (own, block) in enumerate(blocks if priors else []):
+    for index, (own, block) in enumerate(blocks):
         message = f"Following the units, part {index + 1} of {len(blocks)}"
         workers.report(start + (1 - start) * index / len(blocks), message)
         residual = residual_of(grid, [block], workers)

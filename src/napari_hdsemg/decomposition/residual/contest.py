@@ -5,6 +5,7 @@ never take it back.
 """
 
 from collections import Counter
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from napari_hdsemg.decomposition.residual.potential import dots
 from napari_hdsemg.decomposition.residual.slowness import STIFFNESS, Pace, Recovery
 from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.model.arrays import Floats, Mask
+from napari_hdsemg.trains.chains import LONGEST_RATIO
 from napari_hdsemg.trains.evidence import SAME_PEAK_S, middle
 from napari_hdsemg.trains.intervals import unmixed_intervals
 from napari_hdsemg.trains.matching import distance_to_nearest
@@ -29,6 +31,7 @@ FEWEST_TO_CONTEST = 3
 MISSHAPEN = 0.15  # misfit
 FURTHEST_CLAIM = 8  # intervals from its own train, at which a unit may claim a discharge that is in step
 SHOWN, MISFIT_NOISE = 0.4, 40.0  # of that difference; the energy that noise can hide
+NEAR_MISS = 4.0  # log odds against a claim, at which it is shown at half its height
 RHYTHM_ODDS = 4.0  # logarithmic; about what the rhythms can add to a claim
 _BEYOND_DOUBT, _HOPELESS = 1e4, -8
 
@@ -71,7 +74,7 @@ class _Train:
         unexplained = self.levels[self.frames] * (self.likely.misfit + (self.likely.heights - 1) ** 2)
         self.leeway = unexplained + share.potential.unknown[self.frames] + MISFIT_NOISE
 
-    def _disputed(self, rival: "_Train", lag: float, *, are_twins: bool) -> Mask:
+    def _disputed(self, rival: "_Train", lag: float, *, are_twins: bool, is_for_gaps: bool) -> Mask:
         """Were a discharge the rival's, it would show some of the difference between their potentials."""
         times, potential = self.times + lag, rival.share.potential
         apart = distances(self.share.potential, potential, lag, self.times) - potential.unknown[self.frames]
@@ -80,12 +83,14 @@ class _Train:
         if are_twins or not disputed.any():
             return disputed
         room = distance_to_nearest(times, rival.times) / np.interp(times, rival.times[1:], rival.usual)
+        if is_for_gaps:
+            return disputed & (room > 0.6) & (room < LONGEST_RATIO)
         return disputed & (self.is_odd | ((room > 0.6) & (room < FURTHEST_CLAIM)))
 
-    def bid_by(self, residual: Residual, rival: "_Train", lag: float, *, are_twins: bool) -> _Bid:
+    def bid_by(self, residual: Residual, rival: "_Train", lag: float, *, are_twins: bool = False, is_for_gaps: bool = False) -> _Bid:
         count = len(self.times)
         bid = _Bid(np.full(count, -_BEYOND_DOUBT), self.times + lag, np.zeros(count), np.ones(count))
-        if not (disputed := self._disputed(rival, lag, are_twins=are_twins)).any():
+        if not (disputed := self._disputed(rival, lag, are_twins=are_twins, is_for_gaps=is_for_gaps)).any():
             return bid
         share, potential, frames = self.likely[disputed], rival.share.potential, self.frames[disputed]
         # Units tire together. Each one's own drift would follow a run that it took from the other.
@@ -144,10 +149,32 @@ def _settle(
     )
 
 
+def near_misses(residual: Residual, wanted: Collection[Component]) -> dict[Component, tuple[Floats, Floats]]:
+    """For each, the other units' discharges whose shapes might as well be its own, where it has room for them.
+
+    Each comes with the height that it would have had, lower as far as its shape speaks against that.
+    """
+    trains = {each: _Train(each.share, residual.recovery) for each in residual.components if _can_contest(each)}
+    found = {each: (np.empty(0), np.empty(0)) for each in wanted}
+    for likeness in likenesses(list(trains)):
+        pair, lag = (likeness.first, likeness.second), likeness.lag
+        for holder, rival, shift in ((*pair, -lag), (*pair[::-1], lag)):
+            if rival in found:
+                bid = trains[holder].bid_by(residual, trains[rival], shift, is_for_gaps=True)
+                heights = bid.heights * np.clip(1.5 + bid.odds / NEAR_MISS, 0, 1)
+                times, earlier = found[rival]
+                found[rival] = np.append(times, bid.times[heights > 0]), np.append(earlier, heights[heights > 0])
+    return found
+
+
+def _can_contest(component: Component) -> bool:
+    return len(component.discharges) >= FEWEST_TO_CONTEST
+
+
 def contest(residual: Residual) -> None:
     """Give each disputed discharge to the unit whose shape and rhythm it fits best."""
     trains = {
-        each: _Train(each.share, residual.recovery) for each in residual.components if len(each.discharges) >= FEWEST_TO_CONTEST
+        each: _Train(each.share, residual.recovery) for each in residual.components if _can_contest(each)
     }
     n_pairs: Counter[Component] = Counter()
     for likeness in likenesses(list(trains)):
@@ -168,5 +195,5 @@ def contest(residual: Residual) -> None:
             for component, share in zip(pair, shares, strict=True):
                 component.share = share
                 del trains[component]
-                if len(share.likely_times) >= FEWEST_TO_CONTEST:
+                if _can_contest(component):
                     trains[component] = _Train(share, residual.recovery)
