@@ -26,6 +26,7 @@ SURGE_ODDS = 5.0  # logarithmic; it offsets the price of a stray interval
 STRAGGLER_ODDS, STRAGGLER_S = 3.0, 0.8  # logarithmic; within so long of a train
 _RATIOS = np.linspace(0, LONGEST_RATIO, 257)[1:]
 _DOUBLET_RATIO = 0.2
+_HOPELESS_ODDS = -12.0  # logarithmic; no rhythm makes up for them
 
 # Heights, as shares of the usual one unless they are in noise SDs.
 LOWEST_HEIGHT, LEAST_NOISE = 0.25, 0.1
@@ -122,10 +123,15 @@ def _log_student(deviation: Floats, scale: Floats) -> Floats:
 
 def _chained(times: Floats, odds: Floats, usual: Floats, log_density: Floats) -> Floats:
     """Each peak's probability, by the forward-backward algorithm."""
+    probability, may_be = np.zeros(len(times)), odds > _HOPELESS_ODDS
+    if not may_be.any():
+        return probability
+    times, odds, usual = times[may_be], odds[may_be], usual[may_be]
     before, after, log_pause = np.empty(len(times)), np.empty(len(times)), float(np.log(PAUSE_ODDS))
     every_train = sweep(times, odds, usual, log_density, log_pause, before)
     sweep(-times[::-1], odds[::-1].copy(), usual[::-1].copy(), log_density, log_pause, after)
-    return np.exp(np.minimum(before + odds + after[::-1] - log_pause - every_train, 0))
+    probability[may_be] = np.exp(np.minimum(before + odds + after[::-1] - log_pause - every_train, 0))
+    return probability
 
 
 def _log_clutter(

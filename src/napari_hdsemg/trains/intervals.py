@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
 SHORT = 0.55  # of the usual interval
@@ -10,10 +11,32 @@ REFRACTORY_S = 0.028  # outside doublets and bursts, a unit does not discharge a
 _PAUSE, _BURST, _LONGEST_BURST = 4, 0.35, 16
 
 
+@njit(cache=True, nogil=True)
+def _slide(values: NDArray[np.float64], half_width: int, windows: NDArray[np.float64]) -> None:
+    """Fill each row after the first from the one before: one value leaves, and one is sorted in."""
+    count, width = windows.shape
+    for row in range(1, count):
+        first, place = row - half_width, 0
+        for column in range(width):
+            windows[row, column] = windows[row - 1, column]
+        if 0 < first <= count - width:
+            entering = values[first + width - 1]
+            while place < width - 1 and windows[row, place] != values[first - 1]:
+                place += 1
+            while place > 0 and windows[row, place - 1] > entering:
+                windows[row, place] = windows[row, place - 1]
+                place -= 1
+            while place < width - 1 and windows[row, place + 1] < entering:
+                windows[row, place] = windows[row, place + 1]
+                place += 1
+            windows[row, place] = entering
+
+
 def _sorted_around(values: NDArray[Any], half_width: int) -> NDArray[Any]:
-    width = min(2 * half_width + 1, len(values))
-    starts = np.minimum(np.maximum(np.arange(len(values)) - half_width, 0), len(values) - width)
-    return np.sort(values[starts[:, None] + np.arange(width)], axis=1)
+    windows = np.empty((len(values), min(2 * half_width + 1, len(values))))
+    windows[0] = np.sort(values[: windows.shape[1]])
+    _slide(np.array(values, dtype=np.float64), half_width, windows)
+    return windows
 
 
 def running_median(values: NDArray[Any], half_width: int) -> NDArray[Any]:
@@ -25,12 +48,12 @@ def running_median(values: NDArray[Any], half_width: int) -> NDArray[Any]:
     if not len(values):
         return values
     around = _sorted_around(values, half_width)
-    return around[:, around.shape[1] // 2]
+    return around[:, around.shape[1] // 2].astype(values.dtype)
 
 
 def usual_intervals(intervals: NDArray[Any]) -> NDArray[Any]:
     """The running median, which follows a burst closely."""
-    usual = running_median(intervals, 7).copy()
+    usual = running_median(intervals, 7)
     # An explosive effort starts with a burst, in which each interval is about as long as the last.
     for first in (0, *(np.flatnonzero(intervals > _PAUSE * usual) + 1)):
         burst = intervals[first : first + _LONGEST_BURST]
@@ -60,4 +83,4 @@ def unmixed_intervals(intervals: NDArray[Any]) -> NDArray[Any]:
         return usual
     around = _sorted_around(intervals, 7)
     low, median, high = (around[:, int(share * around.shape[1])] for share in (0.15, 0.5, 0.8))
-    return np.where((low < SHORT * median) & (usual == median), np.minimum(high, 2 * median), usual)
+    return np.where((low < SHORT * median) & (usual == median), np.minimum(high, 2 * median), usual).astype(usual.dtype)

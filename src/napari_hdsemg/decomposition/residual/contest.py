@@ -26,6 +26,7 @@ from napari_hdsemg.trains.two_trains import share_out
 
 SIZE_SPREAD = 0.1
 TWINS = 70  # energy of the difference between two potentials, under which any discharge may be the other's
+CLOSE = 250  # and beyond which they seldom trade any
 MOST_RIVALS = 6  # of each unit, the most alike
 FEWEST_TO_CONTEST = 3
 MISSHAPEN = 0.15  # misfit
@@ -128,11 +129,8 @@ class _Train:
 def _settle(
     residual: Residual, likeness: Likeness, first: _Train, second: _Train
 ) -> tuple[Share, Share] | None:
-    lag, own, other = likeness.lag, likeness.first.potential.energy, likeness.second.potential.energy
-    are_twins = (
-        not (likeness.first.is_faint or likeness.second.is_faint)
-        and own + other - 2 * likeness.correlation * (own * other) ** 0.5 < TWINS
-    )
+    lag = likeness.lag
+    are_twins = likeness.distance < TWINS and not (likeness.first.is_faint or likeness.second.is_faint)
     by_second = first.bid_by(residual, second, -lag, are_twins=are_twins)
     by_first = second.bid_by(residual, first, lag, are_twins=are_twins)
     if max(by_first.odds.max(), by_second.odds.max()) < _HOPELESS:
@@ -171,7 +169,7 @@ def _can_contest(component: Component) -> bool:
     return len(component.discharges) >= FEWEST_TO_CONTEST
 
 
-def contest(residual: Residual) -> None:
+def contest(residual: Residual, *, is_quick: bool = False) -> None:
     """Give each disputed discharge to the unit whose shape and rhythm it fits best."""
     trains = {
         each: _Train(each.share, residual.recovery) for each in residual.components if _can_contest(each)
@@ -184,6 +182,7 @@ def contest(residual: Residual) -> None:
         is_news = (
             any(each.is_fresh and not each.is_faint for each in pair)
             and min(n_pairs[each] for each in pair) <= MOST_RIVALS
+            and (likeness.distance < CLOSE or not is_quick)
         )
         if (
             is_news

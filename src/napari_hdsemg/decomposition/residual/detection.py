@@ -150,7 +150,7 @@ def _detected(residual: Residual, task: tuple[Component, Proposal], *, is_late: 
         updated,
         weighed=weighed,
         age=component.age + 1,
-        lesson=None if is_faint else fit.lesson(),
+        lesson=component.lesson if is_faint or (component.lesson and is_steady and component.age % 2) else fit.lesson(),
         leaps=updated.leaps[:0] if is_faint else fit.leaps(surge == 0),
     )
 

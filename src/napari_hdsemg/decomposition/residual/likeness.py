@@ -24,6 +24,12 @@ class Likeness(NamedTuple):
     second: Component
     lag: float
 
+    @property
+    def distance(self) -> float:
+        """The energy of the difference between the two means."""
+        own, other = self.first.potential.energy, self.second.potential.energy
+        return own + other - 2 * self.correlation * (own * other) ** 0.5
+
 
 def distances(own: Potential, other: Potential, lag: float, times: Floats) -> Floats:
     """At each time, the energy of the difference between two potentials; the other is ``lag`` later."""

@@ -18,6 +18,8 @@ from napari_hdsemg.trains.matching import distance_to_nearest
 LOWEST_PEAK, LIKELY_PEAK, TALLEST_PEAK = 0.25, 0.65, 1.1  # of a discharge's height
 FREE_SDS = 2.6  # of the noise, that a peak must reach where the train has room for it
 CROWDED_SDS, CROWDED_PEAK = 3.3, 0.5  # and within half an interval of a sure discharge
+FREE_PROMISE = 0.25  # of a height, that room in the train is worth
+FEWEST_LOOKED_AT, LOOKED_AT = 50, 0.2  # peaks; and more for each discharge
 FIRST_SEPARATION = 4.5  # in noise SDs
 _ANSWER_REACH = 24
 _PROPOSING_SHAPES = 4  # of each potential are enough to say where to look
@@ -54,7 +56,11 @@ def _propose(sampling_rate: float, leverage: float, component: Component, source
     usual = np.median(np.diff(sure)) if len(sure) > 2 else 0
     is_free, spread = distance_to_nearest(peaks, sure) > 0.5 * usual, noise.at(peaks)
     lowest = np.where(is_free, FREE_SDS * spread, np.maximum(CROWDED_SDS * spread, CROWDED_PEAK * (1 - leverage)))
-    peaks = peaks[source[peaks] > lowest]
+    # Of a faint unit's many low peaks only the likelier ones are worth the time.
+    promise = np.where(source[peaks] > lowest, source[peaks] + FREE_PROMISE * is_free, 0)
+    most = FEWEST_LOOKED_AT + round(LOOKED_AT * len(share.times))
+    bar = np.partition(promise, -most)[-most] if len(peaks) > most else 0
+    peaks = peaks[promise > min(bar, LIKELY_PEAK + FREE_PROMISE)]
     before, top, after = source[peaks - 1], source[peaks], source[peaks + 1]
     return Proposal(peaks + 0.5 * (after - before) / np.maximum(2 * top - before - after, 1e-6), top, noise)
 

@@ -30,6 +30,7 @@ ALL_EVERY = 3  # rounds; in the others, only the units that are new, faint or ch
 SETTLED_AGE, SETTLED_SEPARATION = 2, 8.0  # passes; noise SDs
 RESTLESS, FEWEST_RESTLESS = 0.08, 2  # of their discharges do so many clear units change, while mending is worth it
 FEWEST_MENDINGS = 2
+FEW_CHANGES = 1
 SURGE_PASSES = 5
 
 
@@ -71,7 +72,7 @@ def _unsettled(residual: Residual) -> list[Component]:
     return [
         each
         for each in residual.components
-        if each.is_fresh or each.n_changed or each.weighed.separation < SETTLED_SEPARATION
+        if each.is_fresh or each.n_changed > FEW_CHANGES or each.weighed.separation < SETTLED_SEPARATION
     ]
 
 
@@ -82,12 +83,12 @@ def _is_restless(component: Component) -> bool:
 
 def _regroup(residual: Residual, *, is_for_all: bool, may_cut: bool, may_part: bool = True, is_late: bool = False) -> None:
     """Settle which units there are, and whose each discharge is. A cut or a parting needs later rounds."""
-    changed = {each for each in residual.components if each.n_changed or each.age < SETTLED_AGE}
+    changed = {each for each in residual.components if each.n_changed > FEW_CHANGES or each.age < SETTLED_AGE}
     for each in residual.components:
         each.is_fresh, each.compared = is_for_all or each in changed, each.discharges
     _learn_motion(residual)
     relink(residual, may_cut=may_cut)
-    contest(residual)
+    contest(residual, is_quick=not is_for_all)
     if may_part:
         part_mixtures(residual)
     prune(residual, is_late=is_late)

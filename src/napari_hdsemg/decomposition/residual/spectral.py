@@ -128,12 +128,13 @@ class Blocks:
 
     def correlate(self, filters: Floats) -> Floats:
         """Filters × lags × channels to sources, filters × samples."""
-        count, n_blocks, _ = self.spectra.shape
-        products = np.zeros((BLOCK // 2 + 1, len(filters), n_blocks), dtype=np.complex64)
-        np.matmul(spectra_of(filters[:, ::-1], BLOCK), self.spectra.transpose(0, 2, 1), out=products[:count])
+        products = spectra_of(filters[:, ::-1], BLOCK) @ self.spectra.transpose(0, 2, 1)
+        count, _, n_blocks = products.shape
         sources = np.empty((len(filters), n_blocks, HOP), dtype=np.float32)
+        padded = np.zeros((n_blocks, BLOCK // 2 + 1), dtype=np.complex64)
         for index, source in enumerate(sources):
-            source[:] = fft.irfft(products[:, index].T, axis=1)[:, OVERLAP:-OVERLAP]
+            padded[:, :count] = products[:, index].T
+            source[:] = fft.irfft(padded, axis=1)[:, OVERLAP:-OVERLAP]
         return sources.reshape(len(filters), -1)[:, : self.n_samples]
 
     def autocorrelation(self, reach: int) -> Floats:
