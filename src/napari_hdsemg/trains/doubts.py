@@ -24,7 +24,7 @@ ONSET_S, ONSET_NOISE, BURST_DISCHARGES = 0.15, 1.8, 6.0
 DOUBLET = 0.2  # of the usual interval; a doublet is no sign of a second unit
 FEWEST_INTRUDERS = 3
 INTRUDERS_APART_S = 2.0
-FEWEST_ABRUPT_EDGES, SLOWEST_ABRUPT_HZ = 3, 7.5
+FEWEST_ABRUPT_EDGES, EDGE_INTERVALS, SLOWEST_ABRUPT_HZ = 3, 4, 8.0
 
 
 @dataclass(frozen=True)
@@ -180,11 +180,11 @@ def _as_piece(evidence: Evidence, breaks: Breaks) -> Doubt | None:
     for index in np.flatnonzero(intervals > 2 * LONGEST_RATIO * usual):
         start, stop = discharges[index : index + 2]
         sides = (
-            intervals[max(index - END_DISCHARGES, 0) : index],
-            intervals[index + 1 : index + 1 + END_DISCHARGES],
+            intervals[max(index - EDGE_INTERVALS, 0) : index],
+            intervals[index + 1 : index + 1 + EDGE_INTERVALS],
         )
         abrupt = sum(
-            len(side) == END_DISCHARGES and np.median(side) < min(1.15 * usual, rate / SLOWEST_ABRUPT_HZ)
+            len(side) == EDGE_INTERVALS and np.sort(side)[1] < min(1.05 * usual, rate / SLOWEST_ABRUPT_HZ)
             for side in sides
         )
         if abrupt:

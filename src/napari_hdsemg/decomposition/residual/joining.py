@@ -4,33 +4,31 @@ A potential that changes much is first found as several, each with its own stret
 discharge near one another by chance. Two pieces never do, and one carries on where the other ends.
 """
 
-from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import replace
-from itertools import combinations, permutations
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from napari_hdsemg.decomposition.residual.component import Component, Share
+from napari_hdsemg.decomposition.residual.component import Component
+from napari_hdsemg.decomposition.residual.cutting import LONGEST_LONE_RUN, meetings, pieces_of
 from napari_hdsemg.decomposition.residual.detection import fit_anew
 from napari_hdsemg.decomposition.residual.instants import reframed
-from napari_hdsemg.decomposition.residual.likeness import FURTHEST_LAG, Likeness, likenesses, peak_of
+from napari_hdsemg.decomposition.residual.likeness import FURTHEST_LAG, likenesses, peak_of
 from napari_hdsemg.decomposition.residual.motion import frames_of
 from napari_hdsemg.decomposition.residual.potential import TAPER
 from napari_hdsemg.decomposition.residual.spectral import cross_correlations
 from napari_hdsemg.decomposition.residual.subtraction import Residual
-from napari_hdsemg.model.arrays import SD_PER_MAD, Floats
-from napari_hdsemg.trains.evidence import LONGEST_RATIO, SAME_PEAK_S, middle
+from napari_hdsemg.model.arrays import Floats
+from napari_hdsemg.trains.evidence import SAME_PEAK_S, middle
 from napari_hdsemg.trains.intervals import REFRACTORY_S, running_median
 from napari_hdsemg.trains.matching import agreement, distance_to_nearest
 
 BESIDE_A_SEAM = 3  # discharges on each side whose shapes are compared
 MOST_BESIDE_A_SEAM, SEAM_ENERGY = 8, 1200.0  # a faint unit needs more, until they hold this energy
 MOST_SEAMS = 6
-LONGEST_LONE_RUN = 20
 LONG_REST = 5  # intervals
-FADED = 0.25
+RELAY_ODDS = 5.0  # logarithmic
 KINSHIP = 0.1  # is added to the likeness of pieces that were one
 # The log odds from the rhythm, and the likeness at the seams that is then needed.
 _RHYTHM, _NEEDED = (-4, 0, 2, 8), (0.95, 0.85, 0.68, 0.45)
@@ -123,8 +121,9 @@ def _take_turns(own: Floats, others: Floats, sampling_rate: float) -> bool:
 
 
 def _joint(
-    residual: Residual, first: Component, second: Component, *, is_kin: bool, is_alike: bool
+    residual: Residual, first: Component, second: Component, *, kinship: float | None, is_alike: bool
 ) -> Joint | None:
+    is_kin = kinship is not None
     own, others = _telling_times(residual, first, second)
     if min(len(own), len(others)) < BESIDE_A_SEAM:
         return None
@@ -154,74 +153,11 @@ def _joint(
         likeness, lag = max((likeness, lag), (overall - 0.05, overall_lag))
     rest = _beside(own, others + lag, same)
     rhythm = _rhythm(own, rest) + 2 * (len(others) - len(rest))
-    margin = likeness + KINSHIP * is_kin - float(np.interp(rhythm, _RHYTHM, _NEEDED, left=np.inf))
+    # It is no chance if one long train ends just an interval before another begins.
+    if rhythm > 1 and min(len(own), len(others)) > LONGEST_LONE_RUN:
+        rhythm += RELAY_ODDS
+    margin = likeness + (kinship or 0) - float(np.interp(rhythm, _RHYTHM, _NEEDED, left=np.inf))
     return _joined(first, second, margin, lag, same) if margin > 0 else None
-
-
-def _junctions(pairs: list[Likeness]) -> dict[Component, list[float]]:
-    """Where a train's first or last few discharges would carry on a similar unit's train just as well."""
-    junctions = defaultdict(list)
-    for pair in pairs:
-        for holder, rival in permutations((pair.first, pair.second)):
-            for side in (1, -1):
-                own, others = (side * each.share.likely_times[::side] for each in (holder, rival))
-                count = (
-                    int(np.searchsorted(own, others[0] - 2 * FURTHEST_LAG))
-                    if len(others) > LONGEST_LONE_RUN
-                    else 0
-                )
-                if BESIDE_A_SEAM <= count <= min(LONGEST_LONE_RUN, len(own) - LONGEST_LONE_RUN):
-                    ratio = (others[0] - own[count - 1]) / middle(np.diff(others[:4]))
-                    if 0.75 < ratio < 1.5:
-                        junctions[holder].append(side * (own[count - 1] + 1))
-    return junctions
-
-
-def _faded_ends(share: Share) -> list[float]:
-    """Where the heights drop all at once, to stay low until an end: a smaller unit has taken over."""
-    likely = share[share.probability > 0.5]
-    found: list[float] = []
-    if len(likely.times) < 4 * LONGEST_LONE_RUN:
-        return found
-    level = middle(likely.heights)
-    spread = SD_PER_MAD * middle(np.abs(likely.heights - level))
-    counts = np.arange(1, LONGEST_LONE_RUN + 1)
-    for side in (1, -1):
-        drops = np.cumsum(level - likely.heights[::side][:LONGEST_LONE_RUN]) / counts
-        last = int(np.argmax(drops * np.sqrt(counts)))
-        if drops[last] > max(FADED * level, 5 * spread / np.sqrt(last + 1)):
-            found.append(likely.times[::side][last] + side)
-    return found
-
-
-def _pieces_of(component: Component, junctions: list[float]) -> list[Component]:
-    """Cut where the shape leaps, and around a first or last run that stands alone."""
-    share, times = component.share, component.share.likely_times
-    if component.pinned or len(times) < 3 * BESIDE_A_SEAM:
-        return [component]
-    intervals = np.diff(times)
-    pauses = np.flatnonzero(intervals > LONGEST_RATIO * middle(intervals))
-    lone = [
-        index
-        for index in (*pauses[:1], *pauses[-1:])
-        if min(index + 1, len(intervals) - index) < LONGEST_LONE_RUN
-    ]
-    cuts, last = [], 0
-    for index in np.unique(
-        [
-            *np.searchsorted(times, [*component.leaps, *junctions, *_faded_ends(share)]),
-            *(index + 1 for index in lone),
-        ]
-    ).astype(int):
-        if min(index - last, len(times) - index) >= BESIDE_A_SEAM:
-            cuts.append(np.searchsorted(share.times, times[index]))
-            last = index
-    if not cuts:
-        return [component]
-    return [
-        replace(component, share=share[part], leaps=np.empty(0))
-        for part in np.split(np.arange(len(share.times)), cuts)
-    ]
 
 
 def _join(residual: Residual, first: Component, second: Component, times: Floats) -> None:
@@ -255,12 +191,15 @@ def relink(residual: Residual, *, may_cut: bool) -> None:
     correlations = {
         frozenset((id(pair.first.potential), id(pair.second.potential))): pair.correlation for pair in pairs
     }
-    junctions = _junctions([pair for pair in pairs if pair.correlation > _NEEDED[2]])
+    meeting_times, crossing = meetings(pairs if may_cut else [])
+    whole = residual.components
     pieces = [
-        _pieces_of(each, junctions[each]) if may_cut and each.is_fresh and not each.is_faint else [each]
-        for each in residual.components
+        pieces_of(each, meeting_times[each]) if may_cut and (each.is_fresh or each in crossing) and not each.is_faint else [each]
+        for each in whole
     ]
     residual.components = [piece for each in pieces for piece in each]
+    # Whatever the rounds have settled stays, unless there is better; but not where two trains may have swapped.
+    kinship = [0.0 if each in crossing else KINSHIP for each in whole]
     origin = {piece: index for index, each in enumerate(pieces) for piece in each}
     kind = {piece: id(piece.potential) for piece in residual.components}
 
@@ -284,7 +223,7 @@ def relink(residual: Residual, *, may_cut: bool) -> None:
                 continue
             is_alike = correlation > _NEEDED[1]
             found.append(
-                _joint(residual, first, second, is_kin=origin[first] == origin[second], is_alike=is_alike)
+                _joint(residual, first, second, kinship=kinship[origin[first]] if origin[first] == origin[second] else None, is_alike=is_alike)
             )
         return list(filter(None, found))
 

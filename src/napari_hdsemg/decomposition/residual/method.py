@@ -34,7 +34,7 @@ from napari_hdsemg.trains.pulses import pulse_train_of
 from napari_hdsemg.trains.scoring import doubts_of, scored, sil
 
 LOWEST_ACCURACY = 0.6
-MOVING = 0.15  # of its energy must a potential change, for it to have been found in pieces
+MOVING = 0.15  # of its energy must a potential change, or the usual one, for a unit to have been found in pieces
 
 
 def _provisional(residual: Residual, grid: GridSignal, origins: Samples) -> list[MotorUnit]:
@@ -132,10 +132,12 @@ def _reported(
         return scored(draft.unit(index), grid.recording.sampling_rate)
 
     units = choose(residual.workers.map(unit_of, range(len(new))))
-    moving = [
-        unit for unit in units if new[unit.id].potential.largest_change(new[unit.id].share.times) > MOVING
+    changes = [new[unit.id].potential.largest_change(new[unit.id].share.times) for unit in units]
+    units = [
+        unit
+        for unit, change in zip(units, changes, strict=True)
+        if max(change, float(np.median(changes))) <= MOVING or not _is_piece(unit, units, grid)
     ]
-    units = [unit for unit in units if unit not in moving or not _is_piece(unit, units, grid)]
     ids = [unit.id for unit in units]
     if unreported := [each for index, each in enumerate(new) if index not in ids]:
         units = choose(residual.workers.map(partial(unit_of, unreported=unreported), ids))

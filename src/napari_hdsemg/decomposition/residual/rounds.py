@@ -14,7 +14,7 @@ from napari_hdsemg.decomposition.residual.detection import fit_anew, redetect
 from napari_hdsemg.decomposition.residual.joining import relink
 from napari_hdsemg.decomposition.residual.parting import part_mixtures
 from napari_hdsemg.decomposition.residual.search import Candidate, Search
-from napari_hdsemg.decomposition.residual.selection import count_promising, is_clear, prune
+from napari_hdsemg.decomposition.residual.selection import promising_discharges, is_clear, prune
 from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.model.arrays import Mask
 from napari_hdsemg.trains.matching import overlap
@@ -25,10 +25,10 @@ N_SEARCHES_AT_ONCE = 2
 EASY_ROUNDS = 2  # find the large units, which need half the starts
 NEW_OVERLAP = 0.3  # a candidate that shares more with a known unit is that unit
 FEWEST_SEARCHES = 5  # with few channels the first components are mixtures, which take rounds to part
-WORTHWHILE = 0.05  # a gain in the number of units
+WORTHWHILE = 0.05  # a gain in the number of discharges
 ALL_EVERY = 3  # rounds; in the others, only the units that are new, faint or changing are worked on
 SETTLED_AGE, SETTLED_SEPARATION = 2, 8.0  # passes; noise SDs
-RESTLESS, FEWEST_RESTLESS = 0.08, 2  # of their discharges do so many clear units change, while mending is worth it
+RESTLESS = 0.08  # of its discharges does some clear unit change, while mending is worth it
 FEWEST_MENDINGS = 2
 FEW_CHANGES = 1
 SURGE_PASSES = 5
@@ -132,7 +132,7 @@ def _gather(residual: Residual, effort: Effort, seed: int, on_round: Callable[[f
             residual.whiten()
         if residual.components:
             redetect(residual, residual.components if (turn + 1) % ALL_EVERY == 0 else _unsettled(residual))
-        counts.append(max(counts[-1], count_promising(residual)))
+        counts.append(max(counts[-1], promising_discharges(residual)))
         on_round((turn + 1) / effort.n_searches)
         has_stalled = counts[-1] <= counts[max(len(counts) - 1 - effort.patience, 0)] * (1 + WORTHWHILE)
         if has_stalled and turn + 1 >= (FEWEST_SEARCHES if residual.components else effort.patience):
@@ -148,7 +148,7 @@ def _mend(residual: Residual, n_rounds: int, on_round: Callable[[float], None]) 
         residual.whiten()
         redetect(residual, residual.components if turn == 1 else _unsettled(residual))
         on_round((turn + 1) / n_rounds)
-        if turn + 1 >= FEWEST_MENDINGS and sum(map(_is_restless, residual.components)) < FEWEST_RESTLESS:
+        if turn + 1 >= FEWEST_MENDINGS and not any(map(_is_restless, residual.components)):
             return
 
 

@@ -50,10 +50,12 @@ def _has_proved_itself(component: Component, sampling_rate: float) -> bool:
     return is_sure and not _is_mixture(component.discharges, sampling_rate)
 
 
-def count_promising(residual: Residual) -> int:
+def promising_discharges(residual: Residual) -> int:
+    """How much has been explained. The count of units would fall when pieces are joined."""
     return sum(
-        len(each.discharges) >= FEWEST_DISCHARGES and _has_proved_itself(each, residual.sampling_rate)
+        len(each.discharges)
         for each in residual.components
+        if len(each.discharges) >= FEWEST_DISCHARGES and _has_proved_itself(each, residual.sampling_rate)
     )
 
 

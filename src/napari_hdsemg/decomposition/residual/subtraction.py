@@ -14,7 +14,12 @@ from napari_hdsemg.decomposition.residual.motion import MotionModel
 from napari_hdsemg.decomposition.residual.potential import Potential, ShapePrior
 from napari_hdsemg.decomposition.residual.slowness import Pace, Recovery
 from napari_hdsemg.decomposition.residual.spectral import Bins, Blocks, shapes_from, spectra_of
-from napari_hdsemg.decomposition.residual.whitening import Whitener, cross_spectrum, smoothing_for, telling_mixes
+from napari_hdsemg.decomposition.residual.whitening import (
+    Whitener,
+    cross_spectrum,
+    smoothing_for,
+    telling_mixes,
+)
 from napari_hdsemg.decomposition.workers import Workers
 from napari_hdsemg.model.arrays import Floats
 
