@@ -23,6 +23,19 @@ def _peaks_above(source: Floats, floor: float, distance: int, found: Samples) ->
     return count
 
 
+@njit(cache=True, nogil=True)
+def _peaks_of_each(sources: Floats, floors: Floats, distance: int, found: Samples) -> None:
+    for row in range(len(sources)):
+        _peaks_above(sources[row], floors[row], distance, found[row])
+
+
+def tall_peaks_of_each(sources: Floats, floors: Floats, distance: int) -> Samples:
+    """A row for each source, filled up with zeros."""
+    found = np.zeros((len(sources), sources.shape[1] // max(distance, 2) + 1), dtype=np.int64)
+    _peaks_of_each(np.ascontiguousarray(sources), floors.astype(np.float64), distance, found)
+    return found[:, : max(np.count_nonzero(found.any(axis=0)), 1)]
+
+
 def tall_peaks(source: Floats, floor: float, distance: int) -> Samples:
     found = np.empty(len(source) // max(distance, 2) + 1, dtype=np.int64)
     return found[: _peaks_above(source, float(floor), distance, found)].copy()

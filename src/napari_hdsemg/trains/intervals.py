@@ -11,7 +11,7 @@ REFRACTORY_S = 0.028  # outside doublets and bursts, a unit does not discharge a
 _PAUSE, _BURST, _LONGEST_BURST = 4, 0.35, 16
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True)
 def _slide(values: NDArray[np.float64], half_width: int, windows: NDArray[np.float64]) -> None:
     """Fill each row after the first from the one before: one value leaves, and one is sorted in."""
     count, width = windows.shape

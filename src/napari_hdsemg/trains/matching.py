@@ -13,7 +13,7 @@ from napari_hdsemg.trains.pulses import n_samples_in
 MAX_LAG_S = 0.05
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True)
 def _count_lags(first: Samples, second: Samples, counts: Samples, slack: int) -> tuple[int, int]:
     """Fill ``counts``. Returns the place whose neighbourhood holds the most, and how many that is."""
     reach, start = len(counts) // 2, 0

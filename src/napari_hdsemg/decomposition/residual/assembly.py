@@ -9,14 +9,14 @@ from napari_hdsemg.decomposition.residual.component import Component
 from napari_hdsemg.decomposition.residual.contest import near_misses
 from napari_hdsemg.decomposition.residual.detection import fit_anew
 from napari_hdsemg.decomposition.residual.grid_signal import GridSignal, Span, joined_samples
-from napari_hdsemg.decomposition.residual.instants import MARGIN, add, inside, window_sum
+from napari_hdsemg.decomposition.residual.instants import MARGIN, add, inside, window_sums
 from napari_hdsemg.decomposition.residual.likeness import FURTHEST_LAG
 from napari_hdsemg.decomposition.residual.rounds import polish
 from napari_hdsemg.decomposition.residual.sources import from_sources
 from napari_hdsemg.decomposition.residual.spectral import (
     Bins,
     Blocks,
-    centring_lag,
+    centring_lags,
     cross_correlations,
     tukey,
 )
@@ -112,9 +112,9 @@ def _centre_of(residual: Residual, energy: Floats, times: Floats) -> int:
         return 0
     # The few discharges of a far larger unit that fall nearby must not decide.
     votes = 1 / np.maximum(energy[samples], middle(energy[samples]) + np.float32(1e-12))
-    shape = window_sum(residual.signal, samples, votes, _FURTHEST_CENTRE + 32)
+    shape = window_sums(residual.signal, samples[None], votes[None], _FURTHEST_CENTRE + 32)[0]
     power = np.einsum("ij,ij->i", shape, shape)
-    return centring_lag(np.sqrt(np.maximum(power - middle(power), 0))[:, None], _FURTHEST_CENTRE)
+    return int(centring_lags(np.sqrt(np.maximum(power - middle(power), 0))[:, None], _FURTHEST_CENTRE))
 
 
 def add_known(

@@ -12,7 +12,7 @@ from napari_hdsemg.decomposition.residual.instants import REACH, best_lags, dela
 from napari_hdsemg.decomposition.residual.likeness import likenesses
 from napari_hdsemg.decomposition.residual.potential import TAPER
 from napari_hdsemg.decomposition.residual.proposals import Proposal, proposals_for
-from napari_hdsemg.decomposition.residual.spectral import centring_lag
+from napari_hdsemg.decomposition.residual.spectral import centring_lags
 from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.model.arrays import SD_PER_MAD, Floats
 from napari_hdsemg.trains.evidence import Peaks, middle, weigh
@@ -51,7 +51,7 @@ def settled(
 ) -> Component:
     """The component with this fit for its share, centred in its window."""
     potential, (variations, varied), lag = fit.potential(), fit.variation(), 0
-    if component.prior is None and abs(off_centre := centring_lag(potential.mean, REACH // 2)) > 3:
+    if component.prior is None and abs(off_centre := int(centring_lags(potential.mean, REACH // 2))) > 3:
         lag = off_centre
         potential = replace(potential, shapes=delayed(potential.shapes, -lag))
         variations = delayed(variations, -lag)

@@ -89,11 +89,14 @@ def _add(
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _gather(signal: Floats, total: Floats, starts: Samples, amounts: Floats) -> None:
-    for index in range(len(starts)):
-        stretch, amount = signal[starts[index] : starts[index] + len(total)], amounts[index]
-        for i in range(len(stretch)):
-            total[i] += amount * stretch[i]
+def _gather(signal: Floats, totals: Floats, starts: Samples, amounts: Floats) -> None:
+    for row in range(len(starts)):
+        total = totals[row]
+        for index in range(starts.shape[1]):
+            stretch, amount = signal[starts[row, index] : starts[row, index] + len(total)], amounts[row, index]
+            if amount:
+                for i in range(len(stretch)):
+                    total[i] += amount * stretch[i]
 
 
 def _placed(signal: Floats, times: Floats, slowness: Floats | None) -> tuple[Floats, int, Floats, Floats, Floats]:
@@ -145,11 +148,11 @@ def best_lags(stretches: Floats, shapes: Floats, furthest: int) -> Floats:
     return best - furthest + np.clip(0.5 * (after - before) / np.maximum(2 * top - before - after, 1e-9), -0.5, 0.5)
 
 
-def window_sum(signal: Floats, samples: Samples, weights: Floats, reach: int) -> Floats:
-    """The weighted sum of the stretches around whole samples."""
-    total = np.zeros((2 * reach + 1, signal.shape[1]), dtype=np.float32)
-    _gather(signal.reshape(-1), total.reshape(-1), (samples - reach) * signal.shape[1], weights)
-    return total
+def window_sums(signal: Floats, samples: Samples, weights: Floats, reach: int) -> Floats:
+    """For each row of whole samples, the weighted sum of the stretches around them."""
+    totals = np.zeros((len(samples), 2 * reach + 1, signal.shape[1]), dtype=np.float32)
+    _gather(signal.reshape(-1), _rows(totals), (samples - reach) * signal.shape[1], _rows(weights))
+    return totals
 
 
 def delayed(shape: Floats, delay: float) -> Floats:

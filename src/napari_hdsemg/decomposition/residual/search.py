@@ -1,15 +1,17 @@
 """The search for new units in a whitened residual."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_hdsemg.decomposition.residual.instants import EDGE, LENGTH, MARGIN, REACH, inside, window_sum
-from napari_hdsemg.decomposition.residual.spectral import Blocks, batches_of, centring_lag, tukey
+from napari_hdsemg.decomposition.residual.instants import EDGE, LENGTH, MARGIN, REACH, inside, window_sums
+from napari_hdsemg.decomposition.residual.spectral import Blocks, batches_of, centring_lags, tukey
 from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.model.arrays import Floats, Samples
-from napari_hdsemg.trains.evidence import NOTHING, WeighedPeaks, middle, tall_peaks, weigh_peaks
+from napari_hdsemg.trains.chains import tall_peaks, tall_peaks_of_each
+from napari_hdsemg.trains.evidence import NOTHING, WeighedPeaks, weigh_peaks
 
 LONGEST_SEARCHED = 41_000  # samples; 20 s on the skin
 _ECHO_REACH = 8
@@ -85,42 +87,43 @@ class Search:
         return chosen
 
     def _sources(self, candidates: list[Candidate], step: Growth) -> tuple[Floats, list[Samples]]:
-        """Each candidate's source, and the instants that taught its filter."""
-        taper, energy = (
-            (self._narrow, self._narrow_energy) if step.narrow else (self._wide, self._wide_energy)
-        )
-        filters = np.empty((len(candidates), len(taper), self._signal.shape[1]), dtype=np.float32)
-        slack, taught = _FURTHEST_SHIFT * step.centred, []
-        for index, (samples, _, _) in enumerate(candidates):
-            # An artifact must not outvote the discharges.
-            votes = 1 / np.maximum(energy[samples], middle(energy[samples]) + np.float32(1e-12))
-            votes /= votes.sum()
-            shape = window_sum(self._signal, samples, votes, REACH + slack)
-            lag = centring_lag(shape, slack) if step.centred else 0
-            filters[index] = shape[slack + lag :][: len(taper)] * taper[:, None]
-            taught.append((samples + lag, votes))
-        sources = self._blocks.correlate(filters)
-        for source, (samples, votes) in zip(sources, taught, strict=True):
-            # No discharge votes for itself: a filter finds the instants that taught it, whatever they are.
-            if len(samples) > 1:
-                source[samples[:, None] + np.arange(-_ECHO_REACH, _ECHO_REACH + 1)] -= np.outer(
-                    votes * energy[samples], self._echo
-                )
-            else:
-                source[samples[0] - 64 : samples[0] + 64] = 0
-            source[:EDGE] = source[-EDGE:] = 0
-        return sources, [samples for samples, _ in taught]
+        """Each candidate's source, and the instants that taught its filter.
 
-    def _tallest(self, source: Floats, taught: Samples, count: int) -> Candidate | None:
-        spread = float(np.sqrt(source @ source / len(source)))
-        peaks = tall_peaks(source, 2 * spread, 24)
-        tallest = peaks[np.argsort(-source[peaks])[:count]]
-        if len(tallest) < 3 or not spread:
-            return None
-        # A unit that discharges only briefly must not be padded out with noise.
-        tallest = tallest[source[tallest] > 0.6 * source[tallest[:6][-1]]]
-        score = float(source[tallest[len(tallest) // 2]]) / spread
-        return Candidate(np.sort(tallest if len(taught) > 1 else np.append(tallest, taught)), score)
+        In a few long calls, during which the other thread can have the interpreter.
+        """
+        taper, energy = (self._narrow, self._narrow_energy) if step.narrow else (self._wide, self._wide_energy)
+        counts, rows = np.array([len(each.samples) for each in candidates]), np.arange(len(candidates))
+        is_used = np.arange(counts.max()) < counts[:, None]
+        samples = np.full(is_used.shape, REACH)  # the filling lies in the margin
+        samples[is_used] = np.concatenate([each.samples for each in candidates])
+        # An artifact must not outvote the discharges.
+        energies = np.where(is_used, energy[samples], np.inf)
+        votes = 1 / np.maximum(energies, np.sort(energies)[rows, counts // 2, None] + np.float32(1e-12))
+        votes /= votes.sum(axis=1, keepdims=True)
+        slack = _FURTHEST_SHIFT * step.centred
+        shapes = window_sums(self._signal, samples, votes, REACH + slack)
+        lags = centring_lags(shapes, slack)[:, None]
+        sources = self._blocks.correlate(shapes[rows[:, None], slack + lags + np.arange(LENGTH)] * taper[:, None])
+        samples += lags
+        # No discharge votes for itself: a filter finds the instants that taught it, whatever they are.
+        if is_used.shape[1] > 1:
+            near = samples[:, :, None] + np.arange(-_ECHO_REACH, _ECHO_REACH + 1)
+            sources[rows[:, None, None], near] -= (votes * energy[samples])[:, :, None] * self._echo
+        else:
+            sources[rows[:, None], samples + np.arange(-64, 64)] = 0
+        sources[:, :EDGE] = sources[:, -EDGE:] = 0
+        return sources, [each[:count] for each, count in zip(samples, counts, strict=True)]
+
+    def _tallest(self, sources: Floats, taught: list[Samples], count: int) -> Iterator[Candidate]:
+        spreads = np.sqrt(np.vecdot(sources, sources) / sources.shape[1])
+        peaks = tall_peaks_of_each(sources, 2 * spreads, 24)
+        peaks = np.take_along_axis(peaks, np.argsort(-np.take_along_axis(sources, peaks, 1))[:, :count], 1)
+        for tallest, heights, spread, before in zip(peaks, np.take_along_axis(sources, peaks, 1), spreads, taught, strict=True):
+            if (n_found := np.count_nonzero(heights)) >= 3:
+                # A unit that discharges only briefly must not be padded out with noise.
+                kept = tallest[heights > 0.6 * heights[min(n_found, 6) - 1]].tolist()
+                score = float(heights[len(kept) // 2] / spread)
+                yield Candidate(np.array(sorted(kept if len(before) > 1 else [*kept, *before])), score)
 
     def _weighed(self, source: Floats, taught: Samples) -> Candidate | None:
         background = source.copy()
@@ -133,11 +136,10 @@ class Search:
         )
 
     def _advance(self, step: Growth, candidates: list[Candidate]) -> list[Candidate]:
-        advanced = (
-            self._tallest(source, taught, step.n_tallest) if step.n_tallest else self._weighed(source, taught)
-            for source, taught in zip(*self._sources(candidates, step), strict=True)
-        )
-        return list(filter(None, advanced))
+        sources, taught = self._sources(candidates, step)
+        if step.n_tallest:
+            return list(self._tallest(sources, taught, step.n_tallest))
+        return list(filter(None, map(self._weighed, sources, taught)))
 
     def _distinct(self, candidates: list[Candidate]) -> list[Candidate]:
         kept: list[Candidate] = []

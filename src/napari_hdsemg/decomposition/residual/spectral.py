@@ -10,9 +10,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
+from scipy.ndimage import convolve1d
 
 from napari_hdsemg.decomposition.workers import Workers
-from napari_hdsemg.model.arrays import Floats
+from napari_hdsemg.model.arrays import Floats, Samples
 
 Bins = NDArray[np.complex64]
 
@@ -22,7 +23,7 @@ HOP = BLOCK - 2 * OVERLAP
 SHORT_BLOCK = 256  # holds a potential and its tails
 USED_BAND = 0.65  # of the Nyquist frequency
 _BLOCKS_PER_TASK = 16
-_FILTERS_AT_ONCE = 28
+_FILTERS_AT_ONCE, _TRANSFORMS_AT_ONCE = 28, 7
 
 
 def tukey(length: int, flat_share: float) -> Floats:
@@ -35,11 +36,10 @@ def tukey(length: int, flat_share: float) -> Floats:
 _CENTRING_WINDOW = tukey(73, 0.4)
 
 
-def centring_lag(shape: Floats, furthest: int) -> int:
-    """The shift, at most ``furthest`` either way, that brings most of a whitened shape under the filter."""
-    amplitude = np.sqrt(np.einsum("ij,ij->i", shape, shape))
-    best = int(np.argmax(np.convolve(amplitude, _CENTRING_WINDOW, "same"))) - len(shape) // 2
-    return max(-furthest, min(best, furthest))
+def centring_lags(shapes: Floats, furthest: int) -> Samples:
+    """The shifts, at most ``furthest`` either way, that bring most of each whitened shape under the filter."""
+    amplitudes = convolve1d(np.sqrt(np.vecdot(shapes, shapes)), _CENTRING_WINDOW, mode="constant")
+    return np.clip(amplitudes.argmax(axis=-1) - shapes.shape[-2] // 2, -furthest, furthest)
 
 
 def even_parts(count: int, longest: int) -> list[slice]:
@@ -131,10 +131,11 @@ class Blocks:
         products = spectra_of(filters[:, ::-1], BLOCK) @ self.spectra.transpose(0, 2, 1)
         count, _, n_blocks = products.shape
         sources = np.empty((len(filters), n_blocks, HOP), dtype=np.float32)
-        padded = np.zeros((n_blocks, BLOCK // 2 + 1), dtype=np.complex64)
-        for index, source in enumerate(sources):
-            padded[:, :count] = products[:, index].T
-            source[:] = fft.irfft(padded, axis=1)[:, OVERLAP:-OVERLAP]
+        padded = np.zeros((_TRANSFORMS_AT_ONCE, n_blocks, BLOCK // 2 + 1), dtype=np.complex64)
+        for first in range(0, len(filters), _TRANSFORMS_AT_ONCE):
+            some = products[:, first : first + _TRANSFORMS_AT_ONCE].transpose(1, 2, 0)
+            padded[: len(some), :, :count] = some
+            sources[first : first + len(some)] = fft.irfft(padded[: len(some)])[..., OVERLAP:-OVERLAP]
         return sources.reshape(len(filters), -1)[:, : self.n_samples]
 
     def autocorrelation(self, reach: int) -> Floats:
