@@ -27,10 +27,10 @@ NEW_OVERLAP = 0.3  # a candidate that shares more with a known unit is that unit
 FEWEST_SEARCHES = 5  # with few channels the first components are mixtures, which take rounds to part
 WORTHWHILE = 0.05  # a gain in the number of discharges
 ALL_EVERY = 3  # rounds; in the others, only the units that are new, faint or changing are worked on
-SETTLED_AGE, SETTLED_SEPARATION = 2, 8.0  # passes; noise SDs
+SETTLED_AGE, SETTLED_SEPARATION = 2, 9.0  # passes; noise SDs
 RESTLESS = 0.08  # of its discharges does some clear unit change, while mending is worth it
 FEWEST_MENDINGS = 2
-FEW_CHANGES = 1
+FEW_CHANGES, FAINT_CHANGES = 1, 0.15  # discharges; and of a faint unit's
 SURGE_PASSES = 5
 
 
@@ -43,7 +43,7 @@ class Effort(NamedTuple):
 
 EFFORTS = {
     "quick": Effort(4, 72, 1),
-    "standard": Effort(9, 112, 5),
+    "standard": Effort(9, 128, 4),
     "thorough": Effort(20, 224, 10, patience=5),
 }
 
@@ -68,12 +68,15 @@ def _admit(residual: Residual, candidates: list[Candidate]) -> int:
     return len(admitted)
 
 
+def _is_stirring(component: Component) -> bool:
+    """A faint unit's doubtful discharges come and go for ever, which is no reason to work on it again."""
+    is_faint = component.weighed.separation < SETTLED_SEPARATION
+    usual = FAINT_CHANGES * len(component.discharges) if is_faint else FEW_CHANGES
+    return component.age < SETTLED_AGE + is_faint or component.n_changed > usual
+
+
 def _unsettled(residual: Residual) -> list[Component]:
-    return [
-        each
-        for each in residual.components
-        if each.is_fresh or each.n_changed > FEW_CHANGES or each.weighed.separation < SETTLED_SEPARATION
-    ]
+    return [each for each in residual.components if each.is_fresh or _is_stirring(each)]
 
 
 def _is_restless(component: Component) -> bool:
@@ -83,7 +86,7 @@ def _is_restless(component: Component) -> bool:
 
 def _regroup(residual: Residual, *, is_for_all: bool, may_cut: bool, may_part: bool = True, is_late: bool = False) -> None:
     """Settle which units there are, and whose each discharge is. A cut or a parting needs later rounds."""
-    changed = {each for each in residual.components if each.n_changed > FEW_CHANGES or each.age < SETTLED_AGE}
+    changed = set(filter(_is_stirring, residual.components))
     for each in residual.components:
         each.is_fresh, each.compared = is_for_all or each in changed, each.discharges
     _learn_motion(residual)
