@@ -19,8 +19,9 @@ LOW_END, TALL_END, FADING_END = 0.68, 1.4, 0.83  # of the usual height: the oute
 BURST = 0.35  # of the usual interval
 STRAY_PEAK = 0.5  # of the usual height; such a peak just beyond an end may belong to the train
 VISIBLE = 5.5  # noise SDs that a discharge must stand high, for its absence to mean silence
-BLIND, CLEAR_IN_A_BURST = 4.0, 13.0
-ONSET_S, ONSET_NOISE, BURST_DISCHARGES = 0.15, 1.8, 6.0
+BLIND, CLEAR_IN_A_BURST = 4.0, 16.0
+ONSET_S, BURST_DISCHARGES = 0.15, 9.0
+ONSET_NOISE, USUAL_ONSET_NOISE = 1.9, 1.35  # times the usual noise: at one onset, and at most of them
 DOUBLET = 0.2  # of the usual interval; a doublet is no sign of a second unit
 FEWEST_INTRUDERS = 3
 INTRUDERS_APART_S = 2.0
@@ -148,27 +149,24 @@ def _unresolved(evidence: Evidence) -> Iterator[Doubt]:
             yield _unresolved_between(start, stop, n_errors, evidence)
 
 
-def _faint_bursts(evidence: Evidence) -> Iterator[Doubt]:
-    """In a burst the rhythm is no help, so a discharge must stand far clearer."""
+def _explosive_onsets(evidence: Evidence) -> Iterator[Doubt]:
+    """In the burst that opens an explosive effort the rhythm is no help, so a discharge must stand far clearer."""
     discharges, intervals = evidence.discharges, np.diff(evidence.discharges)
-    for first, last in runs_of(intervals < 0.5 * middle(intervals)):
-        clearness = 1 / max(middle(evidence.noise.at(discharges[first : last + 1])), 1e-6)
-        if last - first >= 3 and clearness < CLEAR_IN_A_BURST:
-            start, stop = int(discharges[first]), int(discharges[last]) + 1
-            share = min(1.0, 2 * (1 - clearness / CLEAR_IN_A_BURST))
-            yield _unresolved_between(start, stop, share * (last - first), evidence)
-
-
-def _hidden_onsets(evidence: Evidence) -> Iterator[Doubt]:
-    """A run that begins in the wake of a surge of noise may have begun within it, with another shape."""
-    discharges, intervals = evidence.discharges, np.diff(evidence.discharges)
-    usual, typical_noise = middle(intervals), middle(evidence.noise.at(discharges))
-    for first in (0, *(np.flatnonzero(intervals > 2 * LONGEST_RATIO * usual) + 1)):
-        start = max(int(discharges[first] - ONSET_S * evidence.sampling_rate), 0)
-        if evidence.noise.at(np.linspace(start, discharges[first], 4)).max() > ONSET_NOISE * typical_noise:
-            has_burst = (intervals[first : first + 3] < 0.5 * usual).any()
-            n_errors = BURST_DISCHARGES / 3 if has_burst else BURST_DISCHARGES
-            yield _unresolved_between(start, int(discharges[first]) + 1, n_errors, evidence)
+    usual, reach = middle(intervals), round(ONSET_S * evidence.sampling_rate)
+    firsts = np.append(0, np.flatnonzero(intervals > 2 * LONGEST_RATIO * usual) + 1)
+    around = np.maximum(discharges[firsts, None] + np.linspace(-reach, 0.7 * reach, 6), 0)
+    noise = np.maximum(evidence.noise.at(around).max(axis=1), 1e-6)
+    surges = noise / max(middle(evidence.noise.at(discharges)), 1e-6)
+    has_burst = np.array([(intervals[first : first + 3] < 0.5 * usual).sum() > 1 for first in firsts])
+    is_explosive = has_burst | (surges > ONSET_NOISE)
+    # One effort is much like the next, so a burst may be missing altogether.
+    if len(firsts) > 2 and (has_burst.mean() > 0.3 or np.median(surges) > USUAL_ONSET_NOISE):
+        is_explosive[:] = True
+    lost = BURST_DISCHARGES * np.clip((CLEAR_IN_A_BURST - 1 / noise) / (CLEAR_IN_A_BURST - VISIBLE), 0, 1)
+    lost = np.maximum(lost, np.where(has_burst, 0.1, 0.4) * BURST_DISCHARGES * (surges > ONSET_NOISE))
+    for first, n_errors in zip(discharges[firsts][is_explosive], lost[is_explosive], strict=True):
+        if n_errors > 0.5:
+            yield _unresolved_between(max(int(first) - reach, 0), int(first) + reach, n_errors, evidence)
 
 
 def _as_piece(evidence: Evidence, breaks: Breaks) -> Doubt | None:
@@ -205,8 +203,7 @@ def doubts_in(evidence: Evidence, breaks: Breaks = NO_BREAKS) -> list[Doubt]:
         *ends,
         *_mixtures(evidence.discharges, evidence.sampling_rate),
         *_unresolved(evidence),
-        *_faint_bursts(evidence),
-        *_hidden_onsets(evidence),
+        *_explosive_onsets(evidence),
         _as_piece(evidence, breaks),
     ]
     doubts: list[Doubt] = []

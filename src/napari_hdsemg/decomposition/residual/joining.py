@@ -114,7 +114,9 @@ def _joined(first: Component, second: Component, margin: float, lag: float, same
 
 def _take_turns(own: Floats, others: Floats, sampling_rate: float) -> bool:
     """Active together, yet never within the refractory period. That holds for a unit however irregular."""
-    reaches = np.array([[SAME_PEAK_S], [REFRACTORY_S], [10 * REFRACTORY_S]]) * sampling_rate
+    # A fast unit can be found as every second or third of its discharges.
+    refractory = min(REFRACTORY_S * sampling_rate, 0.25 * min(middle(np.diff(own)), middle(np.diff(others))))
+    reaches = np.array([[SAME_PEAK_S * sampling_rate], [refractory], [10 * refractory]])
     same, near, around = (own.searchsorted(others + reaches) - own.searchsorted(others - reaches)).sum(axis=1)
     by_chance = around / 10
     return bool(by_chance >= 4 and near - same < 0.25 * by_chance)
@@ -181,7 +183,7 @@ def _clash(longer: Component, shorter: Component, sampling_rate: float) -> bool:
     after, others = after[is_within], others[:: len(others) // 30][is_within]
     nearest = np.minimum(times[after] - others, others - times[after - 1])
     usual = longer.share.usual_interval
-    reach = min(0.35 * usual, REFRACTORY_S * sampling_rate)
+    reach = min(0.25 * usual, REFRACTORY_S * sampling_rate)
     return int(np.count_nonzero(nearest < reach)) > 0.6 * 2 * reach / usual * len(is_within)
 
 
