@@ -59,14 +59,15 @@ def test_accuracy_falls_with_noise_and_with_errors():
     assert estimated_accuracy(lacking, RATE) == pytest.approx(0.9, abs=0.02)
 
 
-def test_a_false_discharge_has_no_confidence_and_a_true_doublet_has_it():
-    discharges = np.union1d(train(0), train(0)[40] + 16)
+@pytest.mark.parametrize(("clearness", "doubled"), [(20, [40]), (12, [20, 40, 60, 80])])
+def test_a_false_discharge_has_no_confidence_and_true_doublets_have_it(clearness, doubled):
+    discharges = np.union1d(train(0), train(0)[doubled] + 16)
     false = discharges[90] + 80
-    pulse_train = unit_in_noise(discharges, 12).pulse_train
+    pulse_train = unit_in_noise(discharges, clearness).pulse_train
     unit = MotorUnit(id=0, discharges=np.append(discharges, false), pulse_train=pulse_train)
     weighed = weigh_unit(unit, RATE)
-    sure = weighed.peaks[weighed.probability >= 0.9]
-    assert [each for each in unit.discharges if np.abs(sure - each).min() > 1] == [false]
+    assert [each for each in unit.discharges if np.abs(weighed.discharges - each).min() > 1] == [false]
+    assert weighed.probability[np.abs(weighed.peaks - false) <= 1].sum() < 0.01
 
 
 @pytest.mark.parametrize("discharges", [[], [500], [0, 999]])

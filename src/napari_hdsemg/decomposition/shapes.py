@@ -107,7 +107,12 @@ def shapes_of(
 def _after_leaps(fitted: Fitted, component: Component) -> Samples:
     """Where two units take turns there are no short intervals, but the shape leaps at each turn."""
     times = component.share.likely_times
-    stretches = Stretches(times, component.share.likely_slowness, fitted.residual.stretches(component.share, times), component.potential.mean)
+    stretches = Stretches(
+        times,
+        component.share.likely_slowness,
+        fitted.residual.stretches(component.share, times),
+        component.potential.mean,
+    )
     leaps = Fit(stretches, np.ones(len(times), np.float32), fitted.residual.motion, None, None).leaps(
         fitted.residual.surge(times) == 0
     )

@@ -25,7 +25,7 @@ ONSET_NOISE, USUAL_ONSET_NOISE = 1.9, 1.35  # times the usual noise: at one onse
 DOUBLET = 0.2  # of the usual interval; a doublet is no sign of a second unit
 FEWEST_INTRUDERS = 3
 INTRUDERS_APART_S = 2.0
-FEWEST_ABRUPT_EDGES, EDGE_INTERVALS, SLOWEST_ABRUPT_HZ = 3, 4, 8.0
+FEWEST_ABRUPT_EDGES, EDGE_INTERVALS, SLOWEST_ABRUPT_HZ = 3, 4, 7.5
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,7 @@ def _unresolved(evidence: Evidence) -> Iterator[Doubt]:
 
 
 def _explosive_onsets(evidence: Evidence) -> Iterator[Doubt]:
-    """In the burst that opens an explosive effort the rhythm is no help, so a discharge must stand far clearer."""
+    """In the burst that opens an explosive effort the rhythm is no help, so a unit must be far clearer."""
     discharges, intervals = evidence.discharges, np.diff(evidence.discharges)
     usual, reach = middle(intervals), round(ONSET_S * evidence.sampling_rate)
     firsts = np.append(0, np.flatnonzero(intervals > 2 * LONGEST_RATIO * usual) + 1)
@@ -182,7 +182,7 @@ def _as_piece(evidence: Evidence, breaks: Breaks) -> Doubt | None:
             intervals[index + 1 : index + 1 + EDGE_INTERVALS],
         )
         abrupt = sum(
-            len(side) == EDGE_INTERVALS and np.sort(side)[1] < min(1.05 * usual, rate / SLOWEST_ABRUPT_HZ)
+            len(side) == EDGE_INTERVALS and np.sort(side)[1] < min(1.15 * usual, rate / SLOWEST_ABRUPT_HZ)
             for side in sides
         )
         if abrupt:

@@ -10,7 +10,13 @@ import numpy as np
 
 from napari_hdsemg.model.arrays import SD_PER_MAD, Floats, Mask, Samples
 from napari_hdsemg.trains.chains import LONGEST_RATIO, sweep, tall_peaks
-from napari_hdsemg.trains.intervals import SHORT, is_irregular_unit, running_median, unmixed_intervals, usual_intervals
+from napari_hdsemg.trains.intervals import (
+    SHORT,
+    is_irregular_unit,
+    running_median,
+    unmixed_intervals,
+    usual_intervals,
+)
 from napari_hdsemg.trains.matching import distance_to_nearest
 
 FEWEST_TO_JUDGE = 6
@@ -42,8 +48,11 @@ CLUTTER_FROM, CLUTTER_REACH_S = 3.5, 1.5  # in noise SDs; and how long it is tak
 CLUTTER_UP_TO = 0.8
 CLEAR = 6.5  # noise SDs; in a fainter unit, the peaks that were turned down are noise or its own
 STRANGERS_PER_S, STRANGER_HEIGHT, STRANGER_SPREAD = 5.0, 0.4, 0.18
-STRANGE_ODDS, LESS_STRANGE_ODDS = 1.5, 10.0  # logarithmic; the most that a peak's height says beside a stranger
-PASSING_ODDS, PASSING_SDS = 3.0, 10.0
+STRANGE_ODDS, LESS_STRANGE_ODDS = (
+    1.5,
+    10.0,
+)  # logarithmic; the most that a peak's height says beside a stranger
+PASSING_ODDS, PASSING_SDS = 3.0, 8.0  # the most that the height of a lone short interval says: 3 + (SDs / 8)²
 MOST_NOVEL, NEXT_DISCHARGE = 0.35, 1.8  # beyond that novelty, a train grows by so many intervals at most
 
 
@@ -98,7 +107,9 @@ class WeighedPeaks(NamedTuple):
 NOTHING = WeighedPeaks(np.empty(0, dtype=np.int64), np.empty(0), 0.0, 0.0)
 
 
-def interval_model(discharges: Floats, times: Floats, sampling_rate: float, *, unmixed: bool = False) -> tuple[Floats, Floats]:
+def interval_model(
+    discharges: Floats, times: Floats, sampling_rate: float, *, unmixed: bool = False
+) -> tuple[Floats, Floats]:
     """The usual interval at each time, and the log density of an interval's ratio to it."""
     intervals = np.diff(discharges)
     usual = unmixed_intervals(intervals) if unmixed else usual_intervals(intervals)

@@ -83,4 +83,6 @@ def unmixed_intervals(intervals: NDArray[Any]) -> NDArray[Any]:
         return usual
     around = _sorted_around(intervals, 7)
     low, median, high = (around[:, int(share * around.shape[1])] for share in (0.15, 0.5, 0.8))
-    return np.where((low < SHORT * median) & (usual == median), np.minimum(high, 2 * median), usual).astype(usual.dtype)
+    return np.where((low < SHORT * median) & (usual == median), np.minimum(high, 2 * median), usual).astype(
+        usual.dtype
+    )

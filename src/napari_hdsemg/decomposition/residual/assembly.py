@@ -39,7 +39,9 @@ def residual_of(grid: GridSignal, spans: Sequence[Span], workers: Workers) -> Re
     return Residual(emg, grid.guides(spans, emg), grid.sampling_rate, workers)
 
 
-def _with_own_pulses(step: float, missed: dict[Component, tuple[Floats, Floats]], component: Component, source: Floats) -> Floats:
+def _with_own_pulses(
+    step: float, missed: dict[Component, tuple[Floats, Floats]], component: Component, source: Floats
+) -> Floats:
     """Only the main lobes go back, or the side lobes of known discharges would be taken for doublets."""
     share, mean = component.share, component.potential.mean
     lobe = np.maximum(cross_correlations(mean[None], _LOBE_REACH)[0, :, 0], 0) * tukey(
@@ -58,7 +60,12 @@ def _with_own_pulses(step: float, missed: dict[Component, tuple[Floats, Floats]]
 def sources_of(residual: Residual, components: Sequence[Component], step: float) -> list[Floats]:
     """Each with its own discharges at the instants at which they are reported, standing about 1 high."""
     blocks = Blocks.of(residual.signal, residual.workers)
-    return from_sources(blocks, components, partial(_with_own_pulses, step, near_misses(residual, components)), residual.workers)
+    return from_sources(
+        blocks,
+        components,
+        partial(_with_own_pulses, step, near_misses(residual, components)),
+        residual.workers,
+    )
 
 
 def uncover(source: Floats, component: Component, unreported: Collection[Component]) -> None:

@@ -30,7 +30,9 @@ class Share:
     varied: Floats  # discharges × variations
 
     @classmethod
-    def plain(cls, potential: Potential, variations: Floats, times: Floats, slowness: Floats, heights: Floats) -> "Share":
+    def plain(
+        cls, potential: Potential, variations: Floats, times: Floats, slowness: Floats, heights: Floats
+    ) -> "Share":
         """Sure discharges of the usual size and shape."""
         ones, varied = np.ones(len(times)), np.zeros((len(times), len(variations)))
         return cls(potential, variations, times, slowness, ones, ones, heights, 0 * ones, varied)

@@ -88,7 +88,15 @@ class _Train:
             return disputed & (room > 0.6) & (room < LONGEST_RATIO)
         return disputed & (self.is_odd | ((room > 0.6) & (room < FURTHEST_CLAIM)))
 
-    def bid_by(self, residual: Residual, rival: "_Train", lag: float, *, are_twins: bool = False, is_for_gaps: bool = False) -> _Bid:
+    def bid_by(
+        self,
+        residual: Residual,
+        rival: "_Train",
+        lag: float,
+        *,
+        are_twins: bool = False,
+        is_for_gaps: bool = False,
+    ) -> _Bid:
         count = len(self.times)
         bid = _Bid(np.full(count, -_BEYOND_DOUBT), self.times + lag, np.zeros(count), np.ones(count))
         if not (disputed := self._disputed(rival, lag, are_twins=are_twins, is_for_gaps=is_for_gaps)).any():
@@ -148,12 +156,14 @@ def _settle(
 
 
 def near_misses(residual: Residual, wanted: Collection[Component]) -> dict[Component, tuple[Floats, Floats]]:
-    """For each, the other units' discharges whose shapes might as well be its own, where it has room for them.
+    """For each, the other units' discharges that might as well be its own, where it has room for them.
 
     Each comes with the height that it would have had, lower as far as its shape speaks against that.
     """
-    trains = {each: _Train(each.share, residual.recovery) for each in residual.components if _can_contest(each)}
-    found = {each: (np.empty(0), np.empty(0)) for each in wanted}
+    trains = {
+        each: _Train(each.share, residual.recovery) for each in residual.components if _can_contest(each)
+    }
+    found: dict[Component, tuple[Floats, Floats]] = {each: (np.empty(0), np.empty(0)) for each in wanted}
     for likeness in likenesses(list(trains)):
         pair, lag = (likeness.first, likeness.second), likeness.lag
         for holder, rival, shift in ((*pair, -lag), (*pair[::-1], lag)):
@@ -161,7 +171,10 @@ def near_misses(residual: Residual, wanted: Collection[Component]) -> dict[Compo
                 bid = trains[holder].bid_by(residual, trains[rival], shift, is_for_gaps=True)
                 heights = bid.heights * np.clip(1.5 + bid.odds / NEAR_MISS, 0, 1)
                 times, earlier = found[rival]
-                found[rival] = np.append(times, bid.times[heights > 0]), np.append(earlier, heights[heights > 0])
+                found[rival] = (
+                    np.append(times, bid.times[heights > 0]),
+                    np.append(earlier, heights[heights > 0]),
+                )
     return found
 
 

@@ -21,7 +21,7 @@ SHORTEST_PIECE, LONGEST_LONE_RUN = 3, 20  # discharges
 FADED = 0.25
 CLOSELY_ALIKE = 0.68
 CROSSING_REACH = 900  # samples each way
-# Of likeness: how little better two potentials carry on themselves than each other, and how much less than usual.
+# Of likeness: how little better two potentials carry on themselves than each other; and less than usually.
 AMBIGUOUS, UNUSUAL = 0.07, 0.04
 
 
@@ -30,20 +30,30 @@ def _direction(potential: Potential, times: Floats) -> Floats:
 
 
 def _crossings(pair: Likeness) -> list[float]:
-    """Where two moving potentials seem to meet and part again, as they do if their units swap trains there."""
+    """Where two moving potentials seem to meet and part again, as they do if their units swap trains."""
     own, others = pair.first.share.likely_times, pair.second.share.likely_times + pair.lag
     potentials = pair.first.potential, pair.second.potential
     if min(len(own), len(others)) < LONGEST_LONE_RUN or min(len(each.shapes) for each in potentials) < 2:
         return []
-    times = own[(own > max(own[0], others[0]) + CROSSING_REACH) & (own < min(own[-1], others[-1]) - CROSSING_REACH)]
+    times = own[
+        (own > max(own[0], others[0]) + CROSSING_REACH) & (own < min(own[-1], others[-1]) - CROSSING_REACH)
+    ]
     if len(times) < LONGEST_LONE_RUN:
         return []
-    answers = cross_correlations(np.concatenate([potentials[0].shapes, delayed(potentials[1].shapes, pair.lag)]), 3)
+    answers = cross_correlations(
+        np.concatenate([potentials[0].shapes, delayed(potentials[1].shapes, pair.lag)]), 3
+    )
     count = len(potentials[0].shapes)
     parts, advantage = (slice(count), slice(count, None)), np.zeros(len(times))
     for earlier, later in np.ndindex(2, 2):
-        before = np.tensordot(_direction(potentials[earlier], times - CROSSING_REACH), answers[parts[earlier], :, parts[later]], 1)
-        likeness = np.vecdot(before, _direction(potentials[later], times + CROSSING_REACH)[:, None]).max(axis=1)
+        before = np.tensordot(
+            _direction(potentials[earlier], times - CROSSING_REACH),
+            answers[parts[earlier], :, parts[later]],
+            1,
+        )
+        likeness = np.vecdot(before, _direction(potentials[later], times + CROSSING_REACH)[:, None]).max(
+            axis=1
+        )
         advantage += likeness / 2 if earlier == later else -likeness / 2
     found = []
     for index in tall_peaks(-advantage, -min(AMBIGUOUS, middle(advantage) - UNUSUAL), 8):
@@ -55,7 +65,8 @@ def _crossings(pair: Likeness) -> list[float]:
 
 def meetings(pairs: list[Likeness]) -> tuple[dict[Component, list[float]], set[Component]]:
     """For each, the times at which a similar unit could carry on its train; and those that cross another."""
-    times, crossing = defaultdict(list), set()
+    times: dict[Component, list[float]] = defaultdict(list)
+    crossing = set()
     for pair in pairs:
         if pair.correlation > CLOSELY_ALIKE and (pair.first.is_fresh or pair.second.is_fresh):
             crossings = _crossings(pair)

@@ -64,11 +64,15 @@ def settled(
     # Two candidates can slide onto one discharge.
     kept[np.flatnonzero(kept)[1:][np.diff(times[kept]) < 3]] = False
     sizes = _sizes(match.heights, noise, probability)
-    share = Share(potential, variations, times, slowness, probability, sizes, match.heights, match.misfit, varied)[kept]
+    share = Share(
+        potential, variations, times, slowness, probability, sizes, match.heights, match.misfit, varied
+    )[kept]
     return replace(component, share=share, lag=component.lag + lag, is_fresh=True)
 
 
-def _stretches(residual: Residual, share: Share, times: Floats, slowness: Floats, probability: Floats) -> Stretches:
+def _stretches(
+    residual: Residual, share: Share, times: Floats, slowness: Floats, probability: Floats
+) -> Stretches:
     around = residual.stretches(share, times, slowness)
     mean = share.potential.mean
     if not mean.any():
@@ -116,7 +120,10 @@ def _detected(residual: Residual, task: tuple[Component, Proposal], *, is_late: 
         probability[~is_own] = proposal.first_guess()
     if (probability > 0.5).sum() < 2:
         return component
-    stretches, noise = _stretches(residual, share, times, residual.slowness(share, times), probability), proposal.noise.at(times)
+    stretches, noise = (
+        _stretches(residual, share, times, residual.slowness(share, times), probability),
+        proposal.noise.at(times),
+    )
     leverage, surge = residual.leverage, residual.surge(times)
     # Where the source is noisy throughout, as in an onset, the misfit is already part of that noise.
     unrest = np.maximum((noise / (middle(noise[probability > 0.5]) + 1e-12)) ** 2, 1)
@@ -131,7 +138,8 @@ def _detected(residual: Residual, task: tuple[Component, Proposal], *, is_late: 
             np.sqrt((noise / (1 - leverage)) ** 2 + misfit_share * match.misfit / unrest),
             match.novelty,
             surge,
-            np.clip(match.misfit / (STRANGE_MISFIT + MISFIT_NOISE / match.levels) - 0.5, 0, 1) * (is_late & (surge == 0) & (unrest < UNREST)),
+            np.clip(match.misfit / (STRANGE_MISFIT + MISFIT_NOISE / match.levels) - 0.5, 0, 1)
+            * (is_late & (surge == 0) & (unrest < UNREST)),
         )
         weighed = weigh(peaks, was_guessed := probability > 0.5, residual.sampling_rate)
         is_steady = np.abs(weighed.probability - probability).max() < 0.4
@@ -150,7 +158,9 @@ def _detected(residual: Residual, task: tuple[Component, Proposal], *, is_late: 
         updated,
         weighed=weighed,
         age=component.age + 1,
-        lesson=component.lesson if is_faint or (component.lesson and is_steady and component.age % 2) else fit.lesson(),
+        lesson=component.lesson
+        if is_faint or (component.lesson and is_steady and component.age % 2)
+        else fit.lesson(),
         leaps=updated.leaps[:0] if is_faint else fit.leaps(surge == 0),
     )
 

@@ -169,7 +169,9 @@ class Fit:
             # The operators are antisymmetric, so the change has no part along its own slope.
             along = self.stretches.whole @ slope.ravel() - modes @ (weights @ in_waves)
             along += dots(self._deviations @ slopes.T, modes)
-            steepness = np.vdot(slope, slope) + dots(modes, 2 * slopes @ in_waves + modes @ (slopes @ slopes.T))
+            steepness = np.vdot(slope, slope) + dots(
+                modes, 2 * slopes @ in_waves + modes @ (slopes @ slopes.T)
+            )
             steepness += 1e-30
             steps.append(np.clip(along / steepness / np.maximum(heights, 0.7), -furthest, furthest))
         # What all discharges share belongs to the potential, or the two would drift apart together.

@@ -33,7 +33,9 @@ def inside(times: Floats | Samples, n_samples: int) -> Mask:
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _resample_onto(target: Floats, source: Floats, width: int, first: float, pace: float, table: Floats) -> None:
+def _resample_onto(
+    target: Floats, source: Floats, width: int, first: float, pace: float, table: Floats
+) -> None:
     """Add to each row of the target the source at its place, times the pace. Both are flat."""
     # Unsigned, so that no index is checked for being negative and the loop is vectorised.
     step, row, n_rows = np.uint64(width), 0, len(target) // width
@@ -67,7 +69,14 @@ def _mix(target: Floats, shapes: Floats, amounts: Floats) -> None:
 
 @njit(cache=True, nogil=True)
 def _cut(
-    signal: Floats, width: int, times: Floats, paces: Floats, table: Floats, shapes: Floats, amounts: Floats, out: Floats
+    signal: Floats,
+    width: int,
+    times: Floats,
+    paces: Floats,
+    table: Floats,
+    shapes: Floats,
+    amounts: Floats,
+    out: Floats,
 ) -> None:
     reach = out.shape[1] // width // 2
     for index in range(len(times)):
@@ -77,7 +86,14 @@ def _cut(
 
 @njit(cache=True, nogil=True)
 def _add(
-    signal: Floats, width: int, times: Floats, paces: Floats, table: Floats, shapes: Floats, amounts: Floats, padded: Floats
+    signal: Floats,
+    width: int,
+    times: Floats,
+    paces: Floats,
+    table: Floats,
+    shapes: Floats,
+    amounts: Floats,
+    padded: Floats,
 ) -> None:
     size, reach = shapes.shape[1], shapes.shape[1] // width // 2
     for index in range(len(times)):
@@ -93,13 +109,18 @@ def _gather(signal: Floats, totals: Floats, starts: Samples, amounts: Floats) ->
     for row in range(len(starts)):
         total = totals[row]
         for index in range(starts.shape[1]):
-            stretch, amount = signal[starts[row, index] : starts[row, index] + len(total)], amounts[row, index]
+            stretch, amount = (
+                signal[starts[row, index] : starts[row, index] + len(total)],
+                amounts[row, index],
+            )
             if amount:
                 for i in range(len(stretch)):
                     total[i] += amount * stretch[i]
 
 
-def _placed(signal: Floats, times: Floats, slowness: Floats | None) -> tuple[Floats, int, Floats, Floats, Floats]:
+def _placed(
+    signal: Floats, times: Floats, slowness: Floats | None
+) -> tuple[Floats, int, Floats, Floats, Floats]:
     paces = np.ones(len(times)) if slowness is None else np.exp(slowness, dtype=np.float64)
     return signal.reshape(-1), signal.size // len(signal), times.astype(np.float64), paces, _INTERPOLATORS
 
@@ -108,7 +129,9 @@ def _rows(values: Floats) -> Floats:
     return np.ascontiguousarray(values, dtype=np.float32).reshape(len(values), -1)
 
 
-def cut(signal: Floats, times: Floats, shapes: Floats, amounts: Floats, slowness: Floats | None = None) -> Floats:
+def cut(
+    signal: Floats, times: Floats, shapes: Floats, amounts: Floats, slowness: Floats | None = None
+) -> Floats:
     """Instants × lags × channels: the signal around each instant, plus its ``amounts`` of the shapes.
 
     What is slow in the signal is brought to the usual duration.
@@ -119,7 +142,9 @@ def cut(signal: Floats, times: Floats, shapes: Floats, amounts: Floats, slowness
     return out
 
 
-def add(signal: Floats, times: Floats, shapes: Floats, amounts: Floats, slowness: Floats | None = None) -> None:
+def add(
+    signal: Floats, times: Floats, shapes: Floats, amounts: Floats, slowness: Floats | None = None
+) -> None:
     """Add to the signal, centred on each instant, its row of ``amounts`` of the shapes."""
     if len(times):
         padded = np.zeros((shapes.shape[1] + 2 * _PAD) * (signal.size // len(signal)), dtype=np.float32)
@@ -145,7 +170,11 @@ def best_lags(stretches: Floats, shapes: Floats, furthest: int) -> Floats:
     answers = np.vecdot(windows, core)
     best = answers[:, 1:-1].argmax(axis=1)
     before, top, after = np.take_along_axis(answers, best[:, None] + np.arange(3), 1).T
-    return best - furthest + np.clip(0.5 * (after - before) / np.maximum(2 * top - before - after, 1e-9), -0.5, 0.5)
+    return (
+        best
+        - furthest
+        + np.clip(0.5 * (after - before) / np.maximum(2 * top - before - after, 1e-9), -0.5, 0.5)
+    )
 
 
 def window_sums(signal: Floats, samples: Samples, weights: Floats, reach: int) -> Floats:

@@ -147,7 +147,9 @@ def _joint(
         return _joined(first, second, 1.0, match.lag, same)
     if _rhythm(own, others) < (_RHYTHM[0] - 3 if is_kin or is_alike else 0):
         return None
-    own_groups, other_groups = _beside_seams(own, others, usual, min(first.potential.energy, second.potential.energy))
+    own_groups, other_groups = _beside_seams(
+        own, others, usual, min(first.potential.energy, second.potential.energy)
+    )
     likeness, lag = _likeness_of(residual, (first, own_groups), (second, other_groups))
     if distances.min() > LONG_REST and min(len(own), len(others)) > LONGEST_LONE_RUN:
         # A contraction ends, and the next begins, with the muscle lying differently. The whole tells more.
@@ -196,11 +198,13 @@ def relink(residual: Residual, *, may_cut: bool) -> None:
     meeting_times, crossing = meetings(pairs if may_cut else [])
     whole = residual.components
     pieces = [
-        pieces_of(each, meeting_times[each]) if may_cut and (each.is_fresh or each in crossing) and not each.is_faint else [each]
+        pieces_of(each, meeting_times[each])
+        if may_cut and (each.is_fresh or each in crossing) and not each.is_faint
+        else [each]
         for each in whole
     ]
     residual.components = [piece for each in pieces for piece in each]
-    # Whatever the rounds have settled stays, unless there is better; but not where two trains may have swapped.
+    # What was one stays so unless there is better, but not where two trains may have swapped.
     kinship = [0.0 if each in crossing else KINSHIP for each in whole]
     origin = {piece: index for index, each in enumerate(pieces) for piece in each}
     kind = {piece: id(piece.potential) for piece in residual.components}
@@ -225,7 +229,13 @@ def relink(residual: Residual, *, may_cut: bool) -> None:
                 continue
             is_alike = correlation > _NEEDED[1]
             found.append(
-                _joint(residual, first, second, kinship=kinship[origin[first]] if origin[first] == origin[second] else None, is_alike=is_alike)
+                _joint(
+                    residual,
+                    first,
+                    second,
+                    kinship=kinship[origin[first]] if origin[first] == origin[second] else None,
+                    is_alike=is_alike,
+                )
             )
         return list(filter(None, found))
 

@@ -33,9 +33,15 @@ class Likeness(NamedTuple):
 
 def distances(own: Potential, other: Potential, lag: float, times: Floats) -> Floats:
     """At each time, the energy of the difference between two potentials; the other is ``lag`` later."""
-    products = own.shapes.reshape(len(own.shapes), -1) @ delayed(other.shapes, lag).reshape(len(other.shapes), -1).T
+    products = (
+        own.shapes.reshape(len(own.shapes), -1) @ delayed(other.shapes, lag).reshape(len(other.shapes), -1).T
+    )
     frames = frames_of(times)
-    return own.levels[frames] + other.levels[frames] - 2 * dots(own.courses[frames] @ products, other.courses[frames])
+    return (
+        own.levels[frames]
+        + other.levels[frames]
+        - 2 * dots(own.courses[frames] @ products, other.courses[frames])
+    )
 
 
 def peak_of(answers: Floats) -> float:

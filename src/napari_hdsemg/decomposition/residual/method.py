@@ -34,7 +34,9 @@ from napari_hdsemg.trains.pulses import pulse_train_of
 from napari_hdsemg.trains.scoring import doubts_of, scored, sil
 
 LOWEST_ACCURACY = 0.6
-MOVING = 0.15  # of its energy must a potential change, or the usual one, for a unit to have been found in pieces
+MOVING = (
+    0.15  # of its energy must a potential change, or the usual one, for a unit to have been found in pieces
+)
 
 
 def _provisional(residual: Residual, grid: GridSignal, origins: Samples) -> list[MotorUnit]:

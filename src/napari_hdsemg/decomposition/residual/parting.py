@@ -48,7 +48,9 @@ class _Mixture:
     def __init__(self, residual: Residual, component: Component) -> None:
         self._residual, self._component, self._times = residual, component, component.share.likely_times
         around = residual.stretches(component.share, self._times)
-        self._stretches = Stretches(self._times, component.share.likely_slowness, around, component.potential.mean)
+        self._stretches = Stretches(
+            self._times, component.share.likely_slowness, around, component.potential.mean
+        )
 
     def _fit(self, chosen: Mask) -> Fit:
         return Fit(
@@ -110,7 +112,9 @@ def part_mixtures(residual: Residual) -> None:
     mixed = [
         each
         for each in residual.components
-        if each.is_fresh and not each.is_faint and _may_be_mixed(each.share.likely_times, residual.sampling_rate)
+        if each.is_fresh
+        and not each.is_faint
+        and _may_be_mixed(each.share.likely_times, residual.sampling_rate)
     ]
     for component, parts in zip(mixed, residual.workers.map(partial(_parts, residual), mixed), strict=True):
         if parts:

@@ -55,7 +55,9 @@ def _propose(sampling_rate: float, leverage: float, component: Component, source
     sure = share.times[share.probability > 0.95]
     usual = np.median(np.diff(sure)) if len(sure) > 2 else 0
     is_free, spread = distance_to_nearest(peaks, sure) > 0.5 * usual, noise.at(peaks)
-    lowest = np.where(is_free, FREE_SDS * spread, np.maximum(CROWDED_SDS * spread, CROWDED_PEAK * (1 - leverage)))
+    lowest = np.where(
+        is_free, FREE_SDS * spread, np.maximum(CROWDED_SDS * spread, CROWDED_PEAK * (1 - leverage))
+    )
     # Of a faint unit's many low peaks only the likelier ones are worth the time.
     promise = np.where(source[peaks] > lowest, source[peaks] + FREE_PROMISE * is_free, 0)
     most = FEWEST_LOOKED_AT + round(LOOKED_AT * len(share.times))
@@ -66,6 +68,9 @@ def _propose(sampling_rate: float, leverage: float, component: Component, source
 
 
 def proposals_for(residual: Residual, components: Sequence[Component]) -> dict[Component, Proposal]:
-    blocks, propose = Blocks.of(residual.signal, residual.workers), partial(_propose, residual.sampling_rate, residual.leverage)
+    blocks, propose = (
+        Blocks.of(residual.signal, residual.workers),
+        partial(_propose, residual.sampling_rate, residual.leverage),
+    )
     proposals = from_sources(blocks, components, propose, residual.workers, _PROPOSING_SHAPES)
     return dict(zip(components, proposals, strict=True))

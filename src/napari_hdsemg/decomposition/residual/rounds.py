@@ -14,7 +14,7 @@ from napari_hdsemg.decomposition.residual.detection import fit_anew, redetect
 from napari_hdsemg.decomposition.residual.joining import relink
 from napari_hdsemg.decomposition.residual.parting import part_mixtures
 from napari_hdsemg.decomposition.residual.search import Candidate, Search
-from napari_hdsemg.decomposition.residual.selection import promising_discharges, is_clear, prune
+from napari_hdsemg.decomposition.residual.selection import is_clear, promising_discharges, prune
 from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.model.arrays import Mask
 from napari_hdsemg.trains.matching import overlap
@@ -80,11 +80,15 @@ def _unsettled(residual: Residual) -> list[Component]:
 
 
 def _is_restless(component: Component) -> bool:
-    is_clear_unit = component.weighed.separation > SETTLED_SEPARATION and len(component.discharges) > FEWEST_TO_TEACH
+    is_clear_unit = (
+        component.weighed.separation > SETTLED_SEPARATION and len(component.discharges) > FEWEST_TO_TEACH
+    )
     return is_clear_unit and component.n_changed > RESTLESS * len(component.discharges)
 
 
-def _regroup(residual: Residual, *, is_for_all: bool, may_cut: bool, may_part: bool = True, is_late: bool = False) -> None:
+def _regroup(
+    residual: Residual, *, is_for_all: bool, may_cut: bool, may_part: bool = True, is_late: bool = False
+) -> None:
     """Settle which units there are, and whose each discharge is. A cut or a parting needs later rounds."""
     changed = set(filter(_is_stirring, residual.components))
     for each in residual.components:

@@ -91,7 +91,9 @@ class Search:
 
         In a few long calls, during which the other thread can have the interpreter.
         """
-        taper, energy = (self._narrow, self._narrow_energy) if step.narrow else (self._wide, self._wide_energy)
+        taper, energy = (
+            (self._narrow, self._narrow_energy) if step.narrow else (self._wide, self._wide_energy)
+        )
         counts, rows = np.array([len(each.samples) for each in candidates]), np.arange(len(candidates))
         is_used = np.arange(counts.max()) < counts[:, None]
         samples = np.full(is_used.shape, REACH)  # the filling lies in the margin
@@ -103,7 +105,9 @@ class Search:
         slack = _FURTHEST_SHIFT * step.centred
         shapes = window_sums(self._signal, samples, votes, REACH + slack)
         lags = centring_lags(shapes, slack)[:, None]
-        sources = self._blocks.correlate(shapes[rows[:, None], slack + lags + np.arange(LENGTH)] * taper[:, None])
+        sources = self._blocks.correlate(
+            shapes[rows[:, None], slack + lags + np.arange(LENGTH)] * taper[:, None]
+        )
         samples += lags
         # No discharge votes for itself: a filter finds the instants that taught it, whatever they are.
         if is_used.shape[1] > 1:
@@ -118,8 +122,10 @@ class Search:
         spreads = np.sqrt(np.vecdot(sources, sources) / sources.shape[1])
         peaks = tall_peaks_of_each(sources, 2 * spreads, 24)
         peaks = np.take_along_axis(peaks, np.argsort(-np.take_along_axis(sources, peaks, 1))[:, :count], 1)
-        for tallest, heights, spread, before in zip(peaks, np.take_along_axis(sources, peaks, 1), spreads, taught, strict=True):
-            if (n_found := np.count_nonzero(heights)) >= 3:
+        for tallest, heights, spread, before in zip(
+            peaks, np.take_along_axis(sources, peaks, 1), spreads, taught, strict=True
+        ):
+            if (n_found := int(np.count_nonzero(heights))) >= 3:
                 # A unit that discharges only briefly must not be padded out with noise.
                 kept = tallest[heights > 0.6 * heights[min(n_found, 6) - 1]].tolist()
                 score = float(heights[len(kept) // 2] / spread)

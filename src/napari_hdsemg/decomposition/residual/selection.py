@@ -72,7 +72,9 @@ def prune(residual: Residual, *, is_late: bool) -> None:
     for component in sorted(residual.components, key=worth, reverse=True):
         overlaps = (overlap(trains[component], trains[other], residual.sampling_rate) for other in kept)
         is_on_trial = not is_late and not (component.is_faint and component.age > ON_TRIAL)
-        is_worth_it = is_clear(component.weighed) and (is_on_trial or _has_proved_itself(component, residual.sampling_rate))
+        is_worth_it = is_clear(component.weighed) and (
+            is_on_trial or _has_proved_itself(component, residual.sampling_rate)
+        )
         if component.pinned or (is_worth_it and max(overlaps, default=0) <= SAME_OVERLAP):
             kept.append(component)
     residual.remove([each for each in residual.components if each not in kept])

@@ -42,14 +42,21 @@ class Recovery:
         """Each slowness, between what was measured and what its neighbours make one expect."""
         pace = Pace(self, times[is_likely], measured[is_likely])
         rest = self.rest(times, pace.discharges)
-        expected, spread = pace.drift(times) + self.strength * (rest - USUAL_REST), SPREAD + RESTED_SPREAD * rest**2
-        return np.clip(expected + (measured - expected) / (1 + 1 / (precision * spread**2)), -FURTHEST, FURTHEST)
+        expected, spread = (
+            pace.drift(times) + self.strength * (rest - USUAL_REST),
+            SPREAD + RESTED_SPREAD * rest**2,
+        )
+        return np.clip(
+            expected + (measured - expected) / (1 + 1 / (precision * spread**2)), -FURTHEST, FURTHEST
+        )
 
     def learn(self, trains: Sequence[tuple[Floats, Floats]]) -> None:
         """From some clear units' discharges and their slowness."""
         slopes = []
         for discharges, slowness in trains:
-            rests, slowed = (each[_STEP:] - each[:-_STEP] for each in (self.rest(discharges, discharges), slowness))
+            rests, slowed = (
+                each[_STEP:] - each[:-_STEP] for each in (self.rest(discharges, discharges), slowness)
+            )
             slopes.append(rests @ slowed / (rests @ rests + 1e-3))
         if slopes:
             self.strength = float(np.clip(np.median(slopes), 0, FURTHEST))
@@ -64,10 +71,12 @@ class Pace:
 
     def drift(self, times: Floats) -> Floats:
         """What rests do not explain."""
-        return np.interp(times, self.discharges, self._drift) if len(self.discharges) else np.zeros(len(times))
+        return (
+            np.interp(times, self.discharges, self._drift) if len(self.discharges) else np.zeros(len(times))
+        )
 
     def at(self, times: Floats) -> Floats:
-        # If the first known discharge is not slow, it was not the first, and the one before is not slow either.
+        # A first discharge that is not slow was not the first, and the one before it is not slow either.
         following = np.append(self._slowness, np.inf)[self.discharges.searchsorted(times)]
         slowest = following + self._recovery.strength * REST_PER_DISCHARGE + 3 * SPREAD
         return np.minimum(self.drift(times) + self._recovery.from_rest(times, self.discharges), slowest)

@@ -37,7 +37,7 @@ _CENTRING_WINDOW = tukey(73, 0.4)
 
 
 def centring_lags(shapes: Floats, furthest: int) -> Samples:
-    """The shifts, at most ``furthest`` either way, that bring most of each whitened shape under the filter."""
+    """The shifts, at most ``furthest`` either way, that bring most of each shape under the filter."""
     amplitudes = convolve1d(np.sqrt(np.vecdot(shapes, shapes)), _CENTRING_WINDOW, mode="constant")
     return np.clip(amplitudes.argmax(axis=-1) - shapes.shape[-2] // 2, -furthest, furthest)
 

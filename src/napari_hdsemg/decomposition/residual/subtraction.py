@@ -88,7 +88,7 @@ class Residual:
 
     @property
     def leverage(self) -> float:
-        """About what part of a discharge that is left in is absorbed by the whitener and the other potentials."""
+        """About what part of a missed discharge the whitener and the other potentials absorb."""
         n_samples, n_channels = self.signal.shape
         by_potentials = POTENTIAL_TAPS * len(self.components) / n_samples
         return min(MOST_ABSORBED, smoothing_for(n_samples, n_channels)[1] + by_potentials)
