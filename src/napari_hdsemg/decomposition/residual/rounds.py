@@ -42,8 +42,8 @@ class Effort(NamedTuple):
 
 
 EFFORTS = {
-    "quick": Effort(4, 72, 1),
-    "standard": Effort(9, 128, 4),
+    "quick": Effort(4, 96, 0),
+    "standard": Effort(8, 112, 4),
     "thorough": Effort(20, 224, 10, patience=5),
 }
 

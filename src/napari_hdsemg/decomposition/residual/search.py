@@ -18,6 +18,7 @@ _ECHO_REACH = 8
 _NARROW_REACH = 24
 _FURTHEST_SHIFT = 16
 _POOL_PER_START = 12
+_FEWEST_KEPT = 14  # candidates; once the duplicates are gone, few would be left
 
 
 class Growth(NamedTuple):
@@ -164,6 +165,6 @@ class Search:
             batches = [candidates[part] for part in batches_of(len(candidates))]
             advanced = [self._advance(step, batch) for batch in batches]
             ranked = sorted((each for batch in advanced for each in batch), key=lambda each: -each.score)
-            n_kept = int(step.share_kept * len(candidates) + 1)
+            n_kept = max(int(step.share_kept * len(candidates) + 1), _FEWEST_KEPT)
             candidates = (ranked if step.narrow else self._distinct(ranked))[:n_kept]
         return [each._replace(samples=each.samples + self._first) for each in candidates]
