@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from napari_hdsemg import MotorUnit
-from napari_hdsemg.decomposition.residual.instants import REACH, add, cut
+from napari_hdsemg.decomposition.residual.instants import REACH, add, cut, reframed
 from napari_hdsemg.decomposition.residual.selection import fires_like_a_unit
 from napari_hdsemg.decomposition.residual.spectral import Blocks
 from napari_hdsemg.decomposition.workers import workers_for
@@ -41,13 +41,18 @@ def test_filtering_in_blocks_equals_plain_correlation():
     assert np.abs(source - plain).max() < 1e-3 * np.abs(plain).max()
 
 
-@given(st.floats(0, 1))
-def test_a_shape_added_between_samples_is_cut_out_again(offset):
+@given(st.floats(0, 1), st.floats(-0.25, 0.25))
+def test_a_shape_added_between_samples_and_slowed_is_cut_out_again(offset, slower):
     shape = np.exp(-0.5 * (np.arange(-20, 21) / 3) ** 2).astype(np.float32)[None, :, None]
-    samples, times = np.zeros((200, 1), np.float32), np.array([100 + offset])
-    add(samples, times, shape, np.ones((1, 1)))
-    assert np.arange(200) @ samples[:, 0] / samples.sum() == pytest.approx(100 + offset, abs=0.02)
-    assert np.allclose(cut(samples, times, shape, np.ones((1, 1))), 2 * shape, atol=0.015)
+    samples, times, slowness = np.zeros((200, 1), np.float32), np.array([100 + offset]), np.array([slower])
+    add(samples, times, shape, np.ones((1, 1)), slowness)
+    weights = samples[:, 0] / samples.sum()
+    assert samples.sum() == pytest.approx(shape.sum(), rel=0.02)
+    assert np.arange(200) @ weights == pytest.approx(100 + offset, abs=0.02)
+    assert np.sqrt((np.arange(200) - times) ** 2 @ weights) == pytest.approx(3 * np.exp(slower), rel=0.02)
+    assert np.allclose(cut(samples, times, shape, np.ones((1, 1)), slowness), 2 * shape, atol=0.025)
+    as_it_lies = cut(samples, times - 2, shape, np.zeros((1, 1)))
+    assert np.allclose(reframed(as_it_lies, 2, slowness), shape, atol=0.025)
 
 
 def test_accuracy_falls_with_noise_and_with_errors():

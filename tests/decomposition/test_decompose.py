@@ -17,7 +17,8 @@ from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.decomposition.run import learning_regions
 from napari_hdsemg.decomposition.workers import workers_for
 from napari_hdsemg.model.progress import no_progress
-from napari_hdsemg.simulation.scenario import Scenario
+from napari_hdsemg.simulation.pool import drive_times_s, renewal_train
+from napari_hdsemg.simulation.scenario import Motion, Pose, Scenario
 from napari_hdsemg.simulation.simulate import simulate
 
 QUICK = hd.DecompositionSettings(effort="quick")
@@ -73,7 +74,7 @@ def test_small_units_are_found_beside_large_ones_that_vary(true_rates):
     # Nearly all that the sample's sixteen largest units leave behind is their own variation.
     result = hd.decompose(hd.sample_recording())
     truth = simulate(Scenario(duration_s=20, pool_size=120, noise_uv=3.0, hum_uv=4.0), 0).trains
-    assert (true_rates(result.units, truth) >= 0.9).sum() >= 30
+    assert (true_rates(result.units, truth) >= 0.9).sum() >= 35
 
 
 def test_a_train_that_overlaps_itself_is_fitted_without_diverging():
@@ -95,11 +96,29 @@ def test_a_low_sampling_rate(decomposed, true_rates):
     assert (rates >= 0.9).sum() >= 8
 
 
-def test_a_long_recording_is_learnt_in_part_and_followed_throughout(small_muscle, true_rates, monkeypatch):
+def test_units_are_followed_through_a_long_tiring_hold_and_a_brief_one_is_found(true_rates, monkeypatch):
     monkeypatch.setattr(grid_signal, "LEARNING_SAMPLES", 14_000)
-    simulation = small_muscle(duration_s=18)
-    rates = true_rates(hd.decompose(simulation.recording, QUICK).units, simulation.trains)
-    assert (rates >= 0.95).sum() >= 8
+    rng, times_s = np.random.default_rng(0), drive_times_s(26)
+    rates_hz = [np.full(len(times_s), rate) for rate in (10, 11, 12, 13)]
+    trains_s = [
+        renewal_train(times_s, each, 0.14, rng) for each in (*rates_hz, 9.0 * (abs(times_s - 16) < 2))
+    ]
+    tiring = (Motion("fatigue", Pose(slower=0.12)),)
+    scenario = Scenario(duration_s=26, pool_size=30, grid_model="GR10MM0804", motions=tiring)
+    simulation = simulate(scenario, 3, trains_s=trains_s)
+    units = hd.decompose(simulation.recording, QUICK).units
+    assert (true_rates(units, simulation.trains) >= 0.95).sum() >= 8
+    assert true_rates(units, [np.rint(trains_s[-1] * 2048).astype(int)]).max() >= 0.95
+
+
+def test_more_effort_finds_more_units(small_muscle, true_rates):
+    simulation = small_muscle(pool_size=150, noise_uv=2.0, duration_s=8)
+    quick, thorough = (
+        (true_rates(hd.decompose(simulation.recording, settings).units, simulation.trains) >= 0.9).sum()
+        for settings in (QUICK, hd.DecompositionSettings(effort="thorough"))
+    )
+    print(quick, thorough)
+    assert thorough >= 1.2 * quick > 0
 
 
 def test_grids_are_decomposed_apart_and_bad_channels_are_named(decomposed):

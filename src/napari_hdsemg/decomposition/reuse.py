@@ -8,11 +8,10 @@ import numpy as np
 from napari_hdsemg.decomposition.residual.assembly import (
     Draft,
     add_known,
-    follow,
-    priors_of,
     residual_of,
     sources_of,
 )
+from napari_hdsemg.decomposition.residual.following import follow, sought_from
 from napari_hdsemg.decomposition.residual.grid_signal import GridSignal, Span
 from napari_hdsemg.decomposition.residual.method import believable, decompose_grid
 from napari_hdsemg.decomposition.residual.rounds import polish, refit
@@ -227,7 +226,7 @@ def transfer_units(source: Recording, target: Recording, *, progress: Progress |
             residual = residual_of(old, spans, workers)
             components = add_known(residual, old, spans, [unit.discharges for unit in known])
             refit(residual)
-            drafts = follow(new, priors_of(residual, components), workers, 0.1)
+            drafts = follow(new, sought_from(residual, components), workers, 0.1)
         found = [scored(draft.unit(unit.id), rate) for unit, draft in zip(known, drafts, strict=True)]
         units += [replace(unit, grid_index=grid_index) for unit in believable(found, rate, settings)]
     lost = sorted({unit.id for unit in source.units if not unit.flagged} - {unit.id for unit in units})

@@ -9,6 +9,7 @@ import pytest
 
 import napari_hdsemg as hd
 from napari_hdsemg.decomposition.residual.motion import MotionModel
+from napari_hdsemg.decomposition.reuse import refine_units
 from napari_hdsemg.simulation.hard_cases import MOVING_CASES
 from napari_hdsemg.simulation.simulate import simulate
 from napari_hdsemg.trains.matching import agreement, distance_to_nearest
@@ -38,6 +39,29 @@ def test_units_are_followed_from_their_first_discharge_to_their_last():
     assert sum(rate >= 0.9 for *_, rate in found) >= 15
 
 
+@pytest.fixture(scope="module")
+def recovering():
+    simulation = small("recovering-trapezoid", duration_s=12)
+    return simulation, hd.decompose(simulation.recording)
+
+
+def first_discharges_right(result, simulation):
+    found = matches(result, simulation.trains, slack=1)
+    return {unit.id for unit, true, rate in found if rate >= 0.9 and abs(unit.discharges[0] - true[0]) <= 1}
+
+
+def test_the_slow_first_potentials_of_a_unit_are_found_and_timed_by_their_onsets(recovering):
+    simulation, result = recovering
+    print(len(first_discharges_right(result, simulation)), len(result.units))
+    assert len(first_discharges_right(result, simulation)) >= 0.8 * len(result.units) > 10
+
+
+def test_given_units_keep_their_slow_first_discharges_when_they_are_detected_afresh(recovering):
+    simulation, result = recovering
+    again = result.with_units(refine_units(result, [unit.id for unit in result.units]))
+    assert first_discharges_right(again, simulation) >= first_discharges_right(result, simulation)
+
+
 @cache
 def swinging_rates(has_angle):
     simulation = small("swinging-joint", duration_s=14)
@@ -50,10 +74,7 @@ def test_a_swinging_joint_gives_whole_units(has_angle):
     assert (swinging_rates(has_angle) >= 0.9).sum() >= 6
 
 
-@pytest.mark.parametrize(
-    "has_angle",
-    [True, pytest.param(False, marks=pytest.mark.xfail(reason="Without an angle, faint units swap"))],
-)
+@pytest.mark.parametrize("has_angle", [True, False])
 def test_a_swinging_joint_gives_no_pieces(has_angle):
     assert swinging_rates(has_angle).min() >= 0.6
 

@@ -11,10 +11,8 @@ from napari_hdsemg.decomposition.residual.detection import fit_anew
 from napari_hdsemg.decomposition.residual.grid_signal import GridSignal, Span, joined_samples
 from napari_hdsemg.decomposition.residual.instants import MARGIN, add, inside, window_sums
 from napari_hdsemg.decomposition.residual.likeness import FURTHEST_LAG
-from napari_hdsemg.decomposition.residual.rounds import polish
 from napari_hdsemg.decomposition.residual.sources import from_sources
 from napari_hdsemg.decomposition.residual.spectral import (
-    Bins,
     Blocks,
     centring_lags,
     cross_correlations,
@@ -28,8 +26,6 @@ from napari_hdsemg.trains.evidence import middle
 from napari_hdsemg.trains.matching import distance_to_nearest
 from napari_hdsemg.trains.pulses import pulse_train_of
 
-FOLLOWING_PASSES = 6
-FEWEST_TO_CARRY_ON = 40  # discharges in a block, for its potential to be the one sought in the next
 _FURTHEST_CENTRE = 52
 _LOBE_REACH = 5
 
@@ -104,7 +100,7 @@ class Draft:
 
     @property
     def discharges(self) -> Samples:
-        return np.concatenate(self._discharges)
+        return np.sort(np.concatenate(self._discharges))
 
     def unit(self, unit_id: int) -> MotorUnit:
         """The unit, not yet scored. The draft is used up."""
@@ -142,31 +138,3 @@ def add_known(
     residual.components += components
     fit_anew(residual, [(each, each.given + each.lag) for each in components if each.given is not None])
     return components
-
-
-def priors_of(residual: Residual, components: Sequence[Component]) -> list[tuple[Bins, float]]:
-    return [(residual.coloured(each.potential.mean), each.lag) for each in components]
-
-
-def follow(grid: GridSignal, priors: list[tuple[Bins, float]], workers: Workers, start: float) -> list[Draft]:
-    """Find potentials that were learnt elsewhere throughout a recording. Progress runs on from ``start``."""
-    if not priors:
-        return []
-    drafts, blocks = [Draft(grid) for _ in priors], grid.blocks((0, grid.n_samples))
-    for index, (own, block) in enumerate(blocks):
-        message = f"Following the units, part {index + 1} of {len(blocks)}"
-        workers.report(start + (1 - start) * index / len(blocks), message)
-        residual = residual_of(grid, [block], workers)
-        components = [residual.add_sought(*prior) for prior in priors]
-        polish(residual, FOLLOWING_PASSES)
-        for draft, component, source in zip(
-            drafts, components, sources_of(residual, components, grid.step), strict=True
-        ):
-            draft.fill(component, source, own, block)
-        renewed = priors_of(residual, components)
-        priors = [
-            new if len(each.discharges) >= FEWEST_TO_CARRY_ON else old
-            for old, new, each in zip(priors, renewed, components, strict=True)
-        ]
-        del residual, components  # or two blocks would be in memory at once
-    return drafts

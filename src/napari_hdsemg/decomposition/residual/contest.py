@@ -15,7 +15,7 @@ from napari_hdsemg.decomposition.residual.instants import cut, inside, reframed
 from napari_hdsemg.decomposition.residual.likeness import Likeness, distances, likenesses
 from napari_hdsemg.decomposition.residual.motion import frames_of
 from napari_hdsemg.decomposition.residual.potential import dots
-from napari_hdsemg.decomposition.residual.slowness import STIFFNESS, Pace, Recovery
+from napari_hdsemg.decomposition.residual.slowness import FURTHEST, STIFFNESS, Pace, Recovery
 from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.model.arrays import Floats, Mask
 from napari_hdsemg.trains.chains import LONGEST_RATIO
@@ -105,7 +105,7 @@ class _Train:
         # Units tire together. Each one's own drift would follow a run that it took from the other.
         apart = self.pace.drift(self.times) - rival.pace.drift(self.times)
         astray = (apart[disputed] - middle(apart)) / 2
-        slowness = rival.pace.at(bid.times[disputed]) + astray
+        slowness = np.clip(rival.pace.at(bid.times[disputed]) + astray, -FURTHEST, FURTHEST)
         unexpected = share.slowness - self.pace.at(share.times) + astray
         stretches = cut(residual.signal, share.times, self.share.shapes, share.amounts, share.slowness)
         stretches = reframed(stretches, lag, slowness - share.slowness).reshape(len(share.times), -1)

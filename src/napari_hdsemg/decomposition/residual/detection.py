@@ -6,9 +6,10 @@ from functools import partial
 
 import numpy as np
 
+from napari_hdsemg.decomposition.residual.aligning import aligned
 from napari_hdsemg.decomposition.residual.component import FAINT, Component, Share
 from napari_hdsemg.decomposition.residual.fit import Fit, Resemblance, Stretches
-from napari_hdsemg.decomposition.residual.instants import REACH, best_lags, delayed, inside
+from napari_hdsemg.decomposition.residual.instants import REACH, delayed, inside
 from napari_hdsemg.decomposition.residual.likeness import likenesses
 from napari_hdsemg.decomposition.residual.potential import TAPER
 from napari_hdsemg.decomposition.residual.proposals import Proposal, proposals_for
@@ -20,7 +21,8 @@ from napari_hdsemg.trains.evidence import Peaks, middle, weigh
 SUBTRACTED_FROM = 0.2  # a peak this likely is subtracted, in proportion to its probability
 UNITS_PER_TURN = 6  # are fitted side by side, each unaware of the others' changes
 FEWEST_KEPT = 0.25  # of a given unit's discharges must be found again, or it stays as it was
-NOTICEABLE_SLOWNESS, FURTHEST_REALIGNMENT = 0.04, 3  # the latter in samples
+FIRST_SEPARATION = 4.5  # in noise SDs
+SAME_AS_SOUGHT = 0.75  # correlation; below it another unit has taken the place of the one that is sought
 MOST_FITS = 5  # in one pass; each lets a unit grow further into the times at which it has moved
 # Of an unexplained potential's energy, this much counts as noise in a height. Once nearly all units are
 # subtracted, what is unexplained at a peak more likely made the peak.
@@ -80,16 +82,6 @@ def _stretches(
     return Stretches(times, slowness, around, mean)
 
 
-def _aligned(residual: Residual, share: Share, times: Floats) -> Floats:
-    """A source peaks where one end of a slow potential meets that of the usual one, and not the middle."""
-    slowness, times = residual.slowness(share, times), times.copy()
-    if (is_slow := np.abs(slowness) > NOTICEABLE_SLOWNESS).any():
-        around = residual.stretches(share, times[is_slow], slowness[is_slow])
-        shapes = np.tensordot(share.potential.at(times[is_slow]), share.potential.shapes, 1)
-        times[is_slow] += best_lags(around, shapes, FURTHEST_REALIGNMENT)
-    return times
-
-
 def _fitted(residual: Residual, component: Component, times: Floats) -> Component:
     """The component with its potential fitted to these discharges, which are taken on trust."""
     if not len(times):
@@ -109,38 +101,39 @@ def _fitted(residual: Residual, component: Component, times: Floats) -> Componen
     return settled(residual, component, fit, probability, fit.match(), np.full(len(times), fit.energy**-0.5))
 
 
+def _first_guess(stretches: Stretches, prior: Floats, noise: Floats) -> Floats:
+    """For a potential that was learnt elsewhere. It is not looked for while larger ones drown it."""
+    heights = stretches.whole @ prior.ravel() / (np.vdot(prior, prior) + 1e-12)
+    return ((heights > 0.6) & (heights < 1.6) & (FIRST_SEPARATION * noise < 1)).astype(np.float32)
+
+
 def _detected(residual: Residual, task: tuple[Component, Proposal], *, is_late: bool) -> Component:
     component, proposal = task
     share, prior = component.share, residual.prior_of(component)
-    times = np.concatenate([share.times, _aligned(residual, share, proposal.times)])
+    times = np.concatenate([share.times, aligned(residual, share, proposal.times)])
     order = np.argsort(times)
     times, is_own = times[order], order < len(share.times)
     probability = np.pad(share.probability, (0, len(proposal.times)))[order].astype(np.float32)
-    if (probability > 0.5).sum() < 2 and prior is not None:
-        probability[~is_own] = proposal.first_guess()
-    if (probability > 0.5).sum() < 2:
+    if len(share.likely_times) < 2 and (prior is None or len(times) < 2):
         return component
-    stretches, noise = (
-        _stretches(residual, share, times, residual.slowness(share, times), probability),
-        proposal.noise.at(times),
-    )
+    stretches = _stretches(residual, share, times, residual.slowness(share, times), probability)
+    noise = proposal.noise.at(times)
+    if len(share.likely_times) < 2 and prior is not None:
+        probability = _first_guess(stretches, prior, noise)
+        if probability.sum() < 2:
+            return component
     leverage, surge = residual.leverage, residual.surge(times)
     # Where the source is noisy throughout, as in an onset, the misfit is already part of that noise.
     unrest = np.maximum((noise / (middle(noise[probability > 0.5]) + 1e-12)) ** 2, 1)
     misfit_share = LATE_MISFIT_SHARE if is_late else MISFIT_SHARE
+    shows_strangers = is_late & (surge == 0) & (unrest < UNREST)
     for n_fits in range(MOST_FITS):
         fit = Fit(stretches, probability, residual.motion, residual.shape_prior, prior)
         match = fit.match()
         heights = (match.heights - leverage * is_own) / (1 - leverage)
-        peaks = Peaks(
-            times,
-            heights,
-            np.sqrt((noise / (1 - leverage)) ** 2 + misfit_share * match.misfit / unrest),
-            match.novelty,
-            surge,
-            np.clip(match.misfit / (STRANGE_MISFIT + MISFIT_NOISE / match.levels) - 0.5, 0, 1)
-            * (is_late & (surge == 0) & (unrest < UNREST)),
-        )
+        spread = np.sqrt((noise / (1 - leverage)) ** 2 + misfit_share * match.misfit / unrest)
+        strangeness = np.clip(match.misfit / (STRANGE_MISFIT + MISFIT_NOISE / match.levels) - 0.5, 0, 1)
+        peaks = Peaks(times, heights, spread, match.novelty, surge, strangeness * shows_strangers)
         weighed = weigh(peaks, was_guessed := probability > 0.5, residual.sampling_rate)
         is_steady = np.abs(weighed.probability - probability).max() < 0.4
         # Tiny weights would be denormal in single precision, and slow every product.
@@ -152,15 +145,17 @@ def _detected(residual: Residual, task: tuple[Component, Proposal], *, is_late: 
             break
     if component.given is not None and (probability[is_own] > 0.5).sum() <= FEWEST_KEPT * is_own.sum():
         return component
+    if prior is not None and np.vdot(fit.mean, prior) < SAME_AS_SOUGHT * np.sqrt(
+        fit.energy * np.vdot(prior, prior)
+    ):
+        return residual.sought(component)
     updated = settled(residual, component, fit, probability, match, noise)
-    is_faint = weighed.separation < FAINT
+    is_faint, has_taught = weighed.separation < FAINT, component.lesson and is_steady and component.age % 2
     return replace(
         updated,
         weighed=weighed,
         age=component.age + 1,
-        lesson=component.lesson
-        if is_faint or (component.lesson and is_steady and component.age % 2)
-        else fit.lesson(),
+        lesson=component.lesson if is_faint or has_taught else fit.lesson(),
         leaps=updated.leaps[:0] if is_faint else fit.leaps(surge == 0),
     )
 

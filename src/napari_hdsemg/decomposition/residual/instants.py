@@ -162,19 +162,16 @@ def reframed(stretches: Floats, later: Floats | float, slower: Floats) -> Floats
     return cut(spaced, times, stretches[:1], np.zeros((count, 1)), slower)
 
 
-def best_lags(stretches: Floats, shapes: Floats, furthest: int) -> Floats:
-    """How much later than its middle each stretch shows its shape best."""
+def best_lags(stretches: Floats, shapes: Floats, furthest: int) -> tuple[Floats, Floats]:
+    """How much later than its middle each stretch shows its shape best, and the answer there."""
     count, length, width = stretches.shape
     core = shapes[:, furthest + 1 : length - furthest - 1].reshape(count, 1, -1)
     windows = sliding_window_view(stretches.reshape(count, -1), core.shape[2], axis=1)[:, ::width]
     answers = np.vecdot(windows, core)
     best = answers[:, 1:-1].argmax(axis=1)
     before, top, after = np.take_along_axis(answers, best[:, None] + np.arange(3), 1).T
-    return (
-        best
-        - furthest
-        + np.clip(0.5 * (after - before) / np.maximum(2 * top - before - after, 1e-9), -0.5, 0.5)
-    )
+    offsets = np.clip(0.5 * (after - before) / np.maximum(2 * top - before - after, 1e-9), -0.5, 0.5)
+    return best - furthest + offsets, top + 0.25 * (after - before) * offsets
 
 
 def window_sums(signal: Floats, samples: Samples, weights: Floats, reach: int) -> Floats:

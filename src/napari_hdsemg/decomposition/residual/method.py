@@ -3,23 +3,21 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import compress
 
 import numpy as np
 
 from napari_hdsemg.decomposition.residual.assembly import (
     Draft,
     add_known,
-    follow,
-    priors_of,
     residual_of,
     sources_of,
     uncover,
 )
 from napari_hdsemg.decomposition.residual.component import Component
+from napari_hdsemg.decomposition.residual.following import follow, scout, sought_from, worth_carrying
 from napari_hdsemg.decomposition.residual.grid_signal import GridSignal, Span, joined_samples
 from napari_hdsemg.decomposition.residual.instants import MARGIN
-from napari_hdsemg.decomposition.residual.rounds import EFFORTS, learn
+from napari_hdsemg.decomposition.residual.rounds import EFFORTS, learn, refit
 from napari_hdsemg.decomposition.residual.selection import fires_like_a_unit
 from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.decomposition.settings import DecompositionSettings
@@ -34,6 +32,7 @@ from napari_hdsemg.trains.pulses import pulse_train_of
 from napari_hdsemg.trains.scoring import doubts_of, scored, sil
 
 LOWEST_ACCURACY = 0.6
+LONGEST_WHOLE = 1.6  # blocks; a little over a minute on the skin
 MOVING = (
     0.15  # of its energy must a potential change, or the usual one, for a unit to have been found in pieces
 )
@@ -79,7 +78,7 @@ def _learn(
     residual = residual_of(grid, spans, workers)
     if known:
         add_known(residual, grid, spans, known)
-        residual.whiten()
+        refit(residual)
 
     def on_round(fraction: float) -> None:
         count = len(_by_age(residual))
@@ -157,19 +156,31 @@ def decompose_grid(
     """The scored units besides those whose discharges are ``known``, in order of recruitment."""
     rate, whole = grid.recording.sampling_rate, (0, grid.n_samples)
     with workers_for(progress) as workers:
-        spans = workers.call(partial(grid.learning_spans, [grid.span_of(*region) for region in regions]))
-        n_blocks = 0 if spans == [whole] else len(grid.blocks(whole))
-        # Learning costs about as much as following the units through three blocks.
-        learning_share = 0.97 * 3 / (3 + n_blocks)
-        residual = _learn(grid, spans, known, settings, workers, learning_share, on_units)
+        wanted, blocks = (
+            [grid.span_of(*region) for region in regions],
+            [each for _, each in grid.blocks(whole)],
+        )
         choose = partial(believable, sampling_rate=rate, settings=settings, known=known)
-        if n_blocks:
-            is_new = [not each.pinned for each in residual.components]
-            priors = priors_of(residual, residual.components)
-            del residual
-            drafts = compress(follow(grid, priors, workers, learning_share), is_new)
-            units = choose(workers.map(lambda draft: scored(draft.unit(0), rate), drafts))
+        if wanted == [whole] and grid.n_samples <= LONGEST_WHOLE * grid.longest:
+            units = _reported(_learn(grid, wanted, known, settings, workers, 0.97, on_units), grid, choose)
         else:
-            units = _reported(residual, grid, choose)
+            # Known units are pinned to their discharges, which only the learning can do.
+            is_scouted = wanted == [whole] and not known
+            spans = blocks[:1] if is_scouted else workers.call(partial(grid.learning_spans, wanted))
+            later = blocks[1:] if is_scouted else []
+            # In the time that it takes to follow the units through a block.
+            learnt, scouted = (
+                0.97 * np.array([3, 3 + 1.5 * len(later)]) / (3 + 1.5 * len(later) + len(blocks))
+            )
+            residual = _learn(grid, spans, known, settings, workers, learnt, on_units)
+            pinned = [each for each in residual.components if each.pinned]
+            sought = sought_from(residual, [*pinned, *worth_carrying(residual)])
+            n_known = len(pinned)
+            del residual, pinned
+            sought = scout(
+                grid, later, sought, EFFORTS[settings.effort], settings.seed, workers, (learnt, scouted)
+            )
+            drafts = follow(grid, sought, workers, scouted, backwards=is_scouted)[n_known:]
+            units = choose(workers.map(lambda draft: scored(draft.unit(0), rate), drafts))
     units = [unit for unit in units if unit.sil >= (settings.sil_threshold or 0)]
     return sorted(units, key=lambda each: int(each.discharges[0]))

@@ -11,7 +11,7 @@ from napari_hdsemg.decomposition.residual.instants import add, inside
 from napari_hdsemg.decomposition.residual.sources import from_sources
 from napari_hdsemg.decomposition.residual.spectral import Blocks, cross_correlations
 from napari_hdsemg.decomposition.residual.subtraction import Residual
-from napari_hdsemg.model.arrays import Floats, Mask, Samples
+from napari_hdsemg.model.arrays import Floats, Samples
 from napari_hdsemg.trains.evidence import SAME_PEAK_S, Noise, tall_peaks
 from napari_hdsemg.trains.matching import distance_to_nearest
 
@@ -20,21 +20,13 @@ FREE_SDS = 2.6  # of the noise, that a peak must reach where the train has room 
 CROWDED_SDS, CROWDED_PEAK = 3.3, 0.5  # and within half an interval of a sure discharge
 FREE_PROMISE = 0.25  # of a height, that room in the train is worth
 FEWEST_LOOKED_AT, LOOKED_AT = 50, 0.2  # peaks; and more for each discharge
-FIRST_SEPARATION = 4.5  # in noise SDs
 _ANSWER_REACH = 24
 _PROPOSING_SHAPES = 4  # of each potential are enough to say where to look
 
 
 class Proposal(NamedTuple):
     times: Floats
-    heights: Floats
     noise: Noise
-
-    def first_guess(self) -> Mask:
-        """For a potential that was learnt elsewhere. It is not looked for while larger ones drown it."""
-        return (
-            (self.heights > 0.6) & (self.heights < 1.6) & (FIRST_SEPARATION * self.noise.at(self.times) < 1)
-        )
 
 
 def _without(source: Floats, peaks: Samples, component: Component) -> Floats:
@@ -64,7 +56,7 @@ def _propose(sampling_rate: float, leverage: float, component: Component, source
     bar = np.partition(promise, -most)[-most] if len(peaks) > most else 0
     peaks = peaks[promise > min(bar, LIKELY_PEAK + FREE_PROMISE)]
     before, top, after = source[peaks - 1], source[peaks], source[peaks + 1]
-    return Proposal(peaks + 0.5 * (after - before) / np.maximum(2 * top - before - after, 1e-6), top, noise)
+    return Proposal(peaks + 0.5 * (after - before) / np.maximum(2 * top - before - after, 1e-6), noise)
 
 
 def proposals_for(residual: Residual, components: Sequence[Component]) -> dict[Component, Proposal]:

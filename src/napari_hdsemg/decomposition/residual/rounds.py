@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_hdsemg.decomposition.residual.aligning import with_slow_starts
 from napari_hdsemg.decomposition.residual.component import Component
 from napari_hdsemg.decomposition.residual.contest import contest
 from napari_hdsemg.decomposition.residual.detection import fit_anew, redetect
@@ -24,7 +25,6 @@ CLEAR_TO_TEACH = 100  # energy, for it to say how its fibres recover
 N_SEARCHES_AT_ONCE = 2
 EASY_ROUNDS = 2  # find the large units, which need half the starts
 NEW_OVERLAP = 0.3  # a candidate that shares more with a known unit is that unit
-FEWEST_SEARCHES = 5  # with few channels the first components are mixtures, which take rounds to part
 WORTHWHILE = 0.05  # a gain in the number of discharges
 ALL_EVERY = 3  # rounds; in the others, only the units that are new, faint or changing are worked on
 SETTLED_AGE, SETTLED_SEPARATION = 2, 9.0  # passes; noise SDs
@@ -39,6 +39,7 @@ class Effort(NamedTuple):
     n_starts: int  # in each search
     n_mendings: int  # at most; rounds without a search, for as long as clear units change much
     patience: int = 3  # rounds without a gain, after which the search ends early
+    fewest_searches: int = 5  # with few channels the first components are mixtures, which take rounds to part
 
 
 EFFORTS = {
@@ -131,7 +132,7 @@ def _follow_surges(residual: Residual) -> None:
 def _gather(residual: Residual, effort: Effort, seed: int, on_round: Callable[[float], None]) -> None:
     """Rounds that regroup, search, whiten and detect, for as long as they gain units."""
     rng, tried = np.random.default_rng(seed), np.zeros(len(residual.signal), dtype=np.bool_)
-    counts = [0]
+    counts = [promising_discharges(residual)]
     for turn in range(effort.n_searches):
         follows_all = turn % ALL_EVERY == 0
         regroup = partial(_regroup, residual, is_for_all=follows_all, may_cut=turn > 2 and turn % 2 == 0)
@@ -142,7 +143,7 @@ def _gather(residual: Residual, effort: Effort, seed: int, on_round: Callable[[f
         counts.append(max(counts[-1], promising_discharges(residual)))
         on_round((turn + 1) / effort.n_searches)
         has_stalled = counts[-1] <= counts[max(len(counts) - 1 - effort.patience, 0)] * (1 + WORTHWHILE)
-        if has_stalled and turn + 1 >= (FEWEST_SEARCHES if residual.components else effort.patience):
+        if has_stalled and turn + 1 >= (effort.fewest_searches if residual.components else effort.patience):
             return
 
 
@@ -193,5 +194,8 @@ def polish(residual: Residual, n_passes: int, wanted: Sequence[Component] | None
 def refit(residual: Residual) -> None:
     """Whiten anew, and fit the components again without changing their discharges."""
     residual.whiten()
+    for component in residual.components:
+        old, component.share = component.share, with_slow_starts(residual, component.share)
+        residual.exchange([old.without(component.share)], [component.share.without(old)])
     _learn_motion(residual)
     fit_anew(residual, [(each, each.share.times) for each in residual.components])

@@ -79,4 +79,5 @@ class Pace:
         # A first discharge that is not slow was not the first, and the one before it is not slow either.
         following = np.append(self._slowness, np.inf)[self.discharges.searchsorted(times)]
         slowest = following + self._recovery.strength * REST_PER_DISCHARGE + 3 * SPREAD
-        return np.minimum(self.drift(times) + self._recovery.from_rest(times, self.discharges), slowest)
+        expected = self.drift(times) + self._recovery.from_rest(times, self.discharges)
+        return np.clip(np.minimum(expected, slowest), -FURTHEST, FURTHEST)

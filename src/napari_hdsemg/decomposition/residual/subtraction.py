@@ -191,16 +191,13 @@ class Residual:
             return None
         return shapes_from(self.whitener.whitened(component.prior @ self._mixes), REACH)[0]
 
-    def add_sought(self, prior: Bins, lag: float) -> Component:
-        """A unit that is known only by its potential."""
-        component = Component(self.no_share(), lag, prior)
-        if (mean := self.prior_of(component)) is not None:
-            potential = replace(
-                component.potential, shapes=mean[None], energy=float(np.vdot(mean, mean)) + 1e-12
-            )
-            component.share = replace(component.share, potential=potential)
-        self.components.append(component)
-        return component
+    def sought(self, component: Component) -> Component:
+        """The component with no discharges, and no other potential than its prior."""
+        share, mean = self.no_share(), self.prior_of(component)
+        if mean is not None:
+            energy = float(np.vdot(mean, mean)) + 1e-12
+            share = replace(share, potential=replace(share.potential, shapes=mean[None], energy=energy))
+        return Component(share, component.lag, component.prior)
 
     def holds(self, times: Floats) -> Floats:
         """Those of the instants at which a potential fits into the signal."""
