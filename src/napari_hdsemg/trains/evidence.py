@@ -29,7 +29,7 @@ SHORT_DENSITY, MOST_DOUBLETS = 0.002, 0.5  # of short ones: as in people's edite
 FALSE_SHORT = 0.005  # of the intervals are short through strangers, in a faint unit
 PAUSE_ODDS = 1e-4
 SURGE_ODDS = 5.0  # logarithmic; it offsets the price of a stray interval
-STRAGGLER_ODDS, STRAGGLER_S = 3.0, 0.8  # logarithmic; within so long of a train
+STRAGGLER_ODDS, STRAGGLER_S = 2.0, 0.8  # logarithmic; within so long of a train
 _RATIOS = np.linspace(0, LONGEST_RATIO, 257)[1:]
 _DOUBLET_RATIO = 0.2
 _HOPELESS_ODDS = -12.0  # logarithmic; no rhythm makes up for them
@@ -37,6 +37,7 @@ _HOPELESS_ODDS = -12.0  # logarithmic; no rhythm makes up for them
 # Heights, as shares of the usual one unless they are in noise SDs.
 LOWEST_HEIGHT, LEAST_NOISE = 0.25, 0.1
 HEIGHT_DRIFT, LOWEST_LEVEL, HIGHEST_LEVEL = 0.02, 0.75, 1.6  # of the expected height: per discharge; in all
+NOVEL_DROP, MOST_NOVEL_DROP = 1.2, 0.25  # a potential that has turned in unknown ways answers less
 DEGREES_OF_FREEDOM = 20  # of both distributions of heights, whose tails other units make heavy
 # In noise SDs: the discharges that taught a faint unit's filter stand taller than those yet to be found.
 SELECTION_BIAS = 1.7
@@ -47,7 +48,7 @@ _NOISE_PEAKS_PER_SAMPLE = 0.12
 CLUTTER_FROM, CLUTTER_REACH_S = 3.5, 1.5  # in noise SDs; and how long it is taken to last
 CLUTTER_UP_TO = 0.8
 CLEAR = 6.5  # noise SDs; in a fainter unit, the peaks that were turned down are noise or its own
-STRANGERS_PER_S, STRANGER_HEIGHT, STRANGER_SPREAD = 5.0, 0.4, 0.18
+STRANGERS_PER_S, STRANGER_HEIGHT, STRANGER_SPREAD = 2.0, 0.4, 0.18
 STRANGE_ODDS, LESS_STRANGE_ODDS = (
     1.5,
     10.0,
@@ -178,7 +179,7 @@ def _height_model(
     expected = np.interp(peaks.times, peaks.times[is_guessed], nearby)
     noise = np.maximum(peaks.noise, LEAST_NOISE * np.minimum(expected, level))
     own_variance = max((SD_PER_MAD * middle(np.abs(known - nearby))) ** 2 - typical_noise**2, 0.0)
-    drop = expected * np.minimum(0.3 * peaks.novelty, 0.1)
+    drop = expected * np.minimum(NOVEL_DROP * peaks.novelty, MOST_NOVEL_DROP)
     faintness = min(max((12 - level / typical_noise) / 4, 0), 1)
     lowered = expected - faintness * SELECTION_BIAS * np.minimum(noise, typical_noise) - drop
     return np.maximum(lowered, 0.65 * expected), np.sqrt(own_variance + noise**2 + drop**2), noise

@@ -6,11 +6,13 @@ never take it back.
 
 from collections import Counter
 from collections.abc import Collection
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_hdsemg.decomposition.residual.component import Component, Share
+from napari_hdsemg.decomposition.residual.cutting import CROSSING_REACH, crossings_of
 from napari_hdsemg.decomposition.residual.instants import cut, inside, reframed
 from napari_hdsemg.decomposition.residual.likeness import Likeness, distances, likenesses
 from napari_hdsemg.decomposition.residual.motion import frames_of
@@ -75,31 +77,26 @@ class _Train:
         unexplained = self.levels[self.frames] * (self.likely.misfit + (self.likely.heights - 1) ** 2)
         self.leeway = unexplained + share.potential.unknown[self.frames] + MISFIT_NOISE
 
-    def _disputed(self, rival: "_Train", lag: float, *, are_twins: bool, is_for_gaps: bool) -> Mask:
+    def may_be(self, rival: "_Train", lag: float) -> Mask:
         """Were a discharge the rival's, it would show some of the difference between their potentials."""
-        times, potential = self.times + lag, rival.share.potential
+        potential = rival.share.potential
         apart = distances(self.share.potential, potential, lag, self.times) - potential.unknown[self.frames]
         by_rhythm = RHYTHM_ODDS * overstatement(self.levels[self.frames] + rival.levels[self.frames])
-        disputed = SHOWN * apart < self.leeway + by_rhythm
-        if are_twins or not disputed.any():
-            return disputed
-        room = distance_to_nearest(times, rival.times) / np.interp(times, rival.times[1:], rival.usual)
-        if is_for_gaps:
-            return disputed & (room > 0.6) & (room < LONGEST_RATIO)
-        return disputed & (self.is_odd | ((room > 0.6) & (room < FURTHEST_CLAIM)))
+        return SHOWN * apart < self.leeway + by_rhythm
 
-    def bid_by(
-        self,
-        residual: Residual,
-        rival: "_Train",
-        lag: float,
-        *,
-        are_twins: bool = False,
-        is_for_gaps: bool = False,
-    ) -> _Bid:
+    def fits_into(self, rival: "_Train", lag: float, furthest: float) -> Mask:
+        """Where the rival has room, at most so many intervals from its train."""
+        times = self.times + lag
+        room = distance_to_nearest(times, rival.times) / np.interp(times, rival.times[1:], rival.usual)
+        return (room > 0.6) & (room < furthest)
+
+    def disputed_by(self, rival: "_Train", lag: float, *, are_twins: bool) -> Mask:
+        return self.may_be(rival, lag) & (are_twins | self.is_odd | self.fits_into(rival, lag, FURTHEST_CLAIM))
+
+    def bid_by(self, residual: Residual, rival: "_Train", lag: float, disputed: Mask) -> _Bid:
         count = len(self.times)
         bid = _Bid(np.full(count, -_BEYOND_DOUBT), self.times + lag, np.zeros(count), np.ones(count))
-        if not (disputed := self._disputed(rival, lag, are_twins=are_twins, is_for_gaps=is_for_gaps)).any():
+        if not disputed.any():
             return bid
         share, potential, frames = self.likely[disputed], rival.share.potential, self.frames[disputed]
         # Units tire together. Each one's own drift would follow a run that it took from the other.
@@ -139,8 +136,8 @@ def _settle(
 ) -> tuple[Share, Share] | None:
     lag = likeness.lag
     are_twins = likeness.distance < TWINS and not (likeness.first.is_faint or likeness.second.is_faint)
-    by_second = first.bid_by(residual, second, -lag, are_twins=are_twins)
-    by_first = second.bid_by(residual, first, lag, are_twins=are_twins)
+    by_second = first.bid_by(residual, second, -lag, first.disputed_by(second, -lag, are_twins=are_twins))
+    by_first = second.bid_by(residual, first, lag, second.disputed_by(first, lag, are_twins=are_twins))
     if max(by_first.odds.max(), by_second.odds.max()) < _HOPELESS:
         return None
     odds, times = np.append(by_second.odds, -by_first.odds), np.append(first.times, second.times + lag)
@@ -156,25 +153,26 @@ def _settle(
 
 
 def near_misses(residual: Residual, wanted: Collection[Component]) -> dict[Component, tuple[Floats, Floats]]:
-    """For each, the other units' discharges that might as well be its own, where it has room for them.
+    """For each, the times and heights of other units' discharges that might as well be its own.
 
-    Each comes with the height that it would have had, lower as far as its shape speaks against that.
+    Those for which it has room are lower as far as their shapes speak against that. Where two units
+    may have swapped, the shapes were learnt from the swap, and have no say.
     """
-    trains = {
-        each: _Train(each.share, residual.recovery) for each in residual.components if _can_contest(each)
-    }
+    train_of = cache(lambda component: _Train(component.share, residual.recovery))
     found: dict[Component, tuple[Floats, Floats]] = {each: (np.empty(0), np.empty(0)) for each in wanted}
-    for likeness in likenesses(list(trains)):
+    for likeness in likenesses(list(filter(_can_contest, residual.components))):
         pair, lag = (likeness.first, likeness.second), likeness.lag
+        crossings = np.sort(crossings_of(likeness) if any(each in found for each in pair) else [])
         for holder, rival, shift in ((*pair, -lag), (*pair[::-1], lag)):
             if rival in found:
-                bid = trains[holder].bid_by(residual, trains[rival], shift, is_for_gaps=True)
-                heights = bid.heights * np.clip(1.5 + bid.odds / NEAR_MISS, 0, 1)
-                times, earlier = found[rival]
-                found[rival] = (
-                    np.append(times, bid.times[heights > 0]),
-                    np.append(earlier, heights[heights > 0]),
-                )
+                held, own = train_of(holder), train_of(rival)
+                is_crossing = distance_to_nearest(held.times, crossings) < CROSSING_REACH
+                disputed = held.fits_into(own, shift, LONGEST_RATIO)
+                bid = held.bid_by(residual, own, shift, is_crossing | (disputed & held.may_be(own, shift)))
+                is_crossing &= distance_to_nearest(bid.times, own.times) > 2 * SAME_PEAK_S * residual.sampling_rate
+                heights = bid.heights * np.where(is_crossing, 1, disputed * np.clip(1.5 + bid.odds / NEAR_MISS, 0, 1))
+                shown = bid.times[heights > 0], heights[heights > 0]
+                found[rival] = np.append(found[rival][0], shown[0]), np.append(found[rival][1], shown[1])
     return found
 
 

@@ -29,11 +29,12 @@ def _direction(potential: Potential, times: Floats) -> Floats:
     return potential.at(times) / np.sqrt(potential.levels[frames_of(times)])[:, None]
 
 
-def _crossings(pair: Likeness) -> list[float]:
+def crossings_of(pair: Likeness) -> list[float]:
     """Where two moving potentials seem to meet and part again, as they do if their units swap trains."""
     own, others = pair.first.share.likely_times, pair.second.share.likely_times + pair.lag
     potentials = pair.first.potential, pair.second.potential
-    if min(len(own), len(others)) < LONGEST_LONE_RUN or min(len(each.shapes) for each in potentials) < 2:
+    is_moving = min(len(each.shapes) for each in potentials) > 1
+    if pair.correlation < CLOSELY_ALIKE or min(len(own), len(others)) < LONGEST_LONE_RUN or not is_moving:
         return []
     times = own[
         (own > max(own[0], others[0]) + CROSSING_REACH) & (own < min(own[-1], others[-1]) - CROSSING_REACH)
@@ -69,7 +70,7 @@ def meetings(pairs: list[Likeness]) -> tuple[dict[Component, list[float]], set[C
     crossing = set()
     for pair in pairs:
         if pair.correlation > CLOSELY_ALIKE and (pair.first.is_fresh or pair.second.is_fresh):
-            crossings = _crossings(pair)
+            crossings = crossings_of(pair)
             for holder, rival in permutations((pair.first, pair.second)):
                 times[holder] += [*crossings, *_junctions(holder, rival)]
             if crossings:

@@ -133,12 +133,12 @@ def _reported(
         return scored(draft.unit(index), grid.recording.sampling_rate)
 
     units = choose(residual.workers.map(unit_of, range(len(new))))
-    changes = [new[unit.id].potential.largest_change(new[unit.id].share.times) for unit in units]
-    units = [
-        unit
-        for unit, change in zip(units, changes, strict=True)
-        if max(change, float(np.median(changes))) <= MOVING or not _is_piece(unit, units, grid)
-    ]
+    usual_change = residual.usual_change
+
+    def has_moved(component: Component) -> bool:
+        return max(component.potential.largest_change(component.share.times), usual_change) > MOVING
+
+    units = [unit for unit in units if not (has_moved(new[unit.id]) and _is_piece(unit, units, grid))]
     ids = [unit.id for unit in units]
     if unreported := [each for index, each in enumerate(new) if index not in ids]:
         units = choose(residual.workers.map(partial(unit_of, unreported=unreported), ids))

@@ -29,7 +29,7 @@ WORTHWHILE = 0.05  # a gain in the number of discharges
 ALL_EVERY = 3  # rounds; in the others, only the units that are new, faint or changing are worked on
 SETTLED_AGE, SETTLED_SEPARATION = 2, 9.0  # passes; noise SDs
 RESTLESS = 0.08  # of its discharges does some clear unit change, while mending is worth it
-FEWEST_MENDINGS = 2
+FEWEST_MENDINGS, MOVING_MUCH = 2, 0.4
 FEW_CHANGES, FAINT_CHANGES = 1, 0.15  # discharges; and of a faint unit's
 SURGE_PASSES = 5
 
@@ -164,6 +164,8 @@ def _finish(residual: Residual) -> None:
     for is_for_all in (True, False):
         _regroup(residual, is_for_all=is_for_all, may_cut=False, may_part=False, is_late=True)
         if due := residual.components if is_for_all else _unsettled(residual):
+            if is_for_all:
+                residual.whiten()
             redetect(residual, due, is_late=True)
     contest(residual)
     prune(residual, is_late=True)
@@ -172,7 +174,9 @@ def _finish(residual: Residual) -> None:
 def learn(residual: Residual, effort: Effort, seed: int, on_round: Callable[[float], None]) -> None:
     """Add every unit that can be found to the residual."""
     _gather(residual, effort, seed, lambda done: on_round(0.6 * done))
-    _mend(residual, effort.n_mendings, lambda done: on_round(0.6 + 0.3 * done))
+    # Where the muscle moves much, most units have been found in pieces.
+    n_mendings = effort.n_mendings * (2 if residual.usual_change > MOVING_MUCH else 1)
+    _mend(residual, n_mendings, lambda done: on_round(0.6 + 0.3 * done))
     _finish(residual)
     if residual.has_surges and residual.components:
         _follow_surges(residual)

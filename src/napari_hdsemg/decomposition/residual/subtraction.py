@@ -93,6 +93,12 @@ class Residual:
         by_potentials = POTENTIAL_TAPS * len(self.components) / n_samples
         return min(MOST_ABSORBED, smoothing_for(n_samples, n_channels)[1] + by_potentials)
 
+    @property
+    def usual_change(self) -> float:
+        """How far the potentials change, in their own energies."""
+        changes = [each.potential.largest_change(each.share.times) for each in self.components]
+        return float(np.median(changes or [0]))
+
     def calmed(self, start: int = 0, stop: int | None = None) -> Blocks:
         """With the loudest moments turned down, to learn from."""
         return Blocks.of(self.signal[start:stop], self.workers, self._calm[start:stop])
