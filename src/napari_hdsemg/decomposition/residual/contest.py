@@ -91,7 +91,9 @@ class _Train:
         return (room > 0.6) & (room < furthest)
 
     def disputed_by(self, rival: "_Train", lag: float, *, are_twins: bool) -> Mask:
-        return self.may_be(rival, lag) & (are_twins | self.is_odd | self.fits_into(rival, lag, FURTHEST_CLAIM))
+        return self.may_be(rival, lag) & (
+            are_twins | self.is_odd | self.fits_into(rival, lag, FURTHEST_CLAIM)
+        )
 
     def bid_by(self, residual: Residual, rival: "_Train", lag: float, disputed: Mask) -> _Bid:
         count = len(self.times)
@@ -169,8 +171,12 @@ def near_misses(residual: Residual, wanted: Collection[Component]) -> dict[Compo
                 is_crossing = distance_to_nearest(held.times, crossings) < CROSSING_REACH
                 disputed = held.fits_into(own, shift, LONGEST_RATIO)
                 bid = held.bid_by(residual, own, shift, is_crossing | (disputed & held.may_be(own, shift)))
-                is_crossing &= distance_to_nearest(bid.times, own.times) > 2 * SAME_PEAK_S * residual.sampling_rate
-                heights = bid.heights * np.where(is_crossing, 1, disputed * np.clip(1.5 + bid.odds / NEAR_MISS, 0, 1))
+                is_crossing &= (
+                    distance_to_nearest(bid.times, own.times) > 2 * SAME_PEAK_S * residual.sampling_rate
+                )
+                heights = bid.heights * np.where(
+                    is_crossing, 1, disputed * np.clip(1.5 + bid.odds / NEAR_MISS, 0, 1)
+                )
                 shown = bid.times[heights > 0], heights[heights > 0]
                 found[rival] = np.append(found[rival][0], shown[0]), np.append(found[rival][1], shown[1])
     return found

@@ -10,6 +10,7 @@ from napari_hdsemg.trains.evidence import middle
 BESIDE_A_LEAP = 3  # discharges on each side
 # A leap exceeds this share of the potential's energy, so many SDs of noise, and so many times the motion.
 SMALLEST_LEAP, LEAP_SDS, BEYOND_MOTION = 0.15, 4, 1.3
+BEYOND_USUAL = 2.0  # and so many times the upper quartile of the unit's own steps
 MOST_VARIATIONS = 6
 VARIATION_EVIDENCE = 1.3  # times the strongest variation that noise alone would show
 
@@ -31,7 +32,9 @@ def leaps_in(deviations: Floats, courses: Floats, energy: float) -> Samples:
     limit = np.maximum(
         LEAP_SDS * noise * np.sqrt(3 / deviations.shape[1]), BEYOND_MOTION * dots(moved, moved)
     )
-    return tall_peaks(np.pad(steps / np.maximum(limit, SMALLEST_LEAP * energy), 1), 1.0, side) - 1 + side
+    usual = float(np.partition(steps, len(steps) * 3 // 4)[len(steps) * 3 // 4]) if len(steps) > 30 else 0
+    limit = np.maximum(limit, max(SMALLEST_LEAP * energy, BEYOND_USUAL * usual))
+    return tall_peaks(np.pad(steps / limit, 1), 1.0, side) - 1 + side
 
 
 def variation_in(deviations: Floats, is_likely: Mask) -> tuple[Floats, Floats]:

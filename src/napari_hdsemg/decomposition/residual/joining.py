@@ -28,7 +28,6 @@ BESIDE_A_SEAM = 3  # discharges on each side whose shapes are compared
 MOST_BESIDE_A_SEAM, SEAM_ENERGY = 8, 1200.0  # a faint unit needs more, until they hold this energy
 MOST_SEAMS = 6
 LONG_REST = 5  # intervals
-RELAY_ODDS = 5.0  # logarithmic
 KINSHIP = 0.1  # is added to the likeness of pieces that were one
 # The log odds from the rhythm, and the likeness at the seams that is then needed.
 _RHYTHM, _NEEDED = (-4, 0, 2, 8), (0.95, 0.85, 0.68, 0.45)
@@ -157,9 +156,6 @@ def _joint(
         likeness, lag = max((likeness, lag), (overall - 0.05, overall_lag))
     rest = _beside(own, others + lag, same)
     rhythm = _rhythm(own, rest) + 2 * (len(others) - len(rest))
-    # It is no chance if one long train ends just an interval before another begins.
-    if rhythm > 1 and min(len(own), len(others)) > LONGEST_LONE_RUN:
-        rhythm += RELAY_ODDS
     margin = likeness + (kinship or 0) - float(np.interp(rhythm, _RHYTHM, _NEEDED, left=np.inf))
     return _joined(first, second, margin, lag, same) if margin > 0 else None
 

@@ -44,7 +44,7 @@ class Effort(NamedTuple):
 
 EFFORTS = {
     "quick": Effort(4, 96, 0),
-    "standard": Effort(8, 112, 4),
+    "standard": Effort(9, 96, 4),
     "thorough": Effort(20, 224, 10, patience=5),
 }
 
