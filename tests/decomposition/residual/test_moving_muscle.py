@@ -52,7 +52,6 @@ def first_discharges_right(result, simulation):
 
 def test_the_slow_first_potentials_of_a_unit_are_found_and_timed_by_their_onsets(recovering):
     simulation, result = recovering
-    print(len(first_discharges_right(result, simulation)), len(result.units))
     assert len(first_discharges_right(result, simulation)) >= 0.8 * len(result.units) > 10
 
 

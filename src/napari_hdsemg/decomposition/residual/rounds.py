@@ -31,7 +31,7 @@ SETTLED_AGE, SETTLED_SEPARATION = 2, 9.0  # passes; noise SDs
 RESTLESS = 0.08  # of its discharges does some clear unit change, while mending is worth it
 FEWEST_MENDINGS, MOVING_MUCH = 2, 0.4
 FEW_CHANGES, FAINT_CHANGES = 1, 0.15  # discharges; and of a faint unit's
-SURGE_PASSES = 5
+FINAL_PASSES, SURGE_PASSES = 3, 5
 
 
 class Effort(NamedTuple):
@@ -44,8 +44,8 @@ class Effort(NamedTuple):
 
 EFFORTS = {
     "quick": Effort(4, 96, 0),
-    "standard": Effort(9, 96, 4),
-    "thorough": Effort(20, 224, 10, patience=5),
+    "standard": Effort(8, 96, 2),
+    "thorough": Effort(20, 224, 6, patience=5),
 }
 
 
@@ -154,19 +154,23 @@ def _mend(residual: Residual, n_rounds: int, on_round: Callable[[float], None]) 
         if not residual.components:
             return
         residual.whiten()
-        redetect(residual, residual.components if turn == 1 else _unsettled(residual))
+        redetect(residual, _unsettled(residual))
         on_round((turn + 1) / n_rounds)
         if turn + 1 >= FEWEST_MENDINGS and not any(map(_is_restless, residual.components)):
             return
 
 
 def _finish(residual: Residual) -> None:
-    for is_for_all in (True, False):
-        _regroup(residual, is_for_all=is_for_all, may_cut=False, may_part=False, is_late=True)
-        if due := residual.components if is_for_all else _unsettled(residual):
-            if is_for_all:
-                residual.whiten()
-            redetect(residual, due, is_late=True)
+    """With nearly all units subtracted, what is left unexplained tells of strangers."""
+    for turn in range(FINAL_PASSES):
+        _regroup(residual, is_for_all=turn == 1, may_cut=False, may_part=False, is_late=True)
+        if not residual.components:
+            return
+        if not turn:
+            residual.whiten()
+        redetect(
+            residual, residual.components if turn < FINAL_PASSES - 1 else _unsettled(residual), is_late=True
+        )
     contest(residual)
     prune(residual, is_late=True)
 
@@ -175,7 +179,7 @@ def learn(residual: Residual, effort: Effort, seed: int, on_round: Callable[[flo
     """Add every unit that can be found to the residual."""
     _gather(residual, effort, seed, lambda done: on_round(0.6 * done))
     # Where the muscle moves much, most units have been found in pieces.
-    n_mendings = effort.n_mendings * (2 if residual.usual_change > MOVING_MUCH else 1)
+    n_mendings = effort.n_mendings * (4 if residual.usual_change > MOVING_MUCH else 1)
     _mend(residual, n_mendings, lambda done: on_round(0.6 + 0.3 * done))
     _finish(residual)
     if residual.has_surges and residual.components:
