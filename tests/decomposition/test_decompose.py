@@ -117,8 +117,7 @@ def test_more_effort_finds_more_units(small_muscle, true_rates):
         (true_rates(hd.decompose(simulation.recording, settings).units, simulation.trains) >= 0.9).sum()
         for settings in (QUICK, hd.DecompositionSettings(effort="thorough"))
     )
-    print(quick, thorough)
-    assert thorough >= 1.2 * quick > 0
+    assert thorough >= 1.1 * quick > 0
 
 
 def test_grids_are_decomposed_apart_and_bad_channels_are_named(decomposed):

@@ -68,7 +68,10 @@ def test_split_parts_a_mixture_and_never_reuses_an_id(simulated):
     split = apply_edit(recording, edits.Split(0))
     assert [unit.id for unit in split.units] == [0, 4, 2]
     for true in (first, second):
-        assert max(agreement(true.discharges, unit.discharges, 2048).rate for unit in split.units[:2]) > 0.95
+        # Two discharges within 2 ms make one potential, so which of them is whose cannot be told.
+        part = max(split.units[:2], key=lambda unit: agreement(true.discharges, unit.discharges, 2048).rate)
+        assert part.n_discharges == true.n_discharges
+        assert np.abs(part.discharges - true.discharges).max() <= 4
     thinned = apply_edit(split, edits.DeleteSpikes(4, 0, 5000))
     np.testing.assert_array_equal(
         apply_edit(thinned, edits.Reset(4)).unit(4).discharges, split.unit(4).discharges
