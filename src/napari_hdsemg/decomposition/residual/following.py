@@ -79,9 +79,8 @@ def _is_one_unit(pair: Likeness, sampling_rate: float) -> bool:
     own, others = pair.first.share.likely_times, pair.second.share.likely_times
     n_close = np.count_nonzero(distance_to_nearest(others, own) < REFRACTORY_S * sampling_rate)
     is_tested = np.count_nonzero(distance_to_nearest(others, own) < 5 * REFRACTORY_S * sampling_rate) > 20
-    return pair.correlation > (ALIKE_IF_TESTED if is_tested else ALIKE_UNTESTED) and n_close <= 1 + 0.1 * len(
-        others
-    )
+    is_alike = pair.correlation > (ALIKE_IF_TESTED if is_tested else ALIKE_UNTESTED)
+    return bool(is_alike and n_close <= 1 + 0.1 * len(others))
 
 
 def _with_new(residual: Residual, units: list[Sought], components: list[Component]) -> list[Sought]:
