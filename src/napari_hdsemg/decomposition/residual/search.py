@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from napari_hdsemg.decomposition.residual.instants import EDGE, LENGTH, MARGIN, REACH, inside, window_sums
 from napari_hdsemg.decomposition.residual.spectral import Blocks, batches_of, centring_lags, tukey
@@ -18,6 +19,7 @@ _ECHO_REACH = 8
 _NARROW_REACH = 24
 _FURTHEST_SHIFT = 16
 _POOL_PER_START = 12
+_OUTSTANDING = 2.5  # times the energy of the loudest twentieth of the time
 _FEWEST_KEPT = 14  # candidates; once the duplicates are gone, few would be left
 
 
@@ -58,6 +60,16 @@ def _stretch_for(activity: Floats, turn: int) -> tuple[int, int]:
     return first, min(stop, first + LONGEST_SEARCHED)
 
 
+def _tamed(signal: Floats) -> Floats:
+    """With the rare, huge events turned down. Every candidate would grow into a heartbeat or an artifact."""
+    energy = uniform_filter1d(np.vecdot(signal, signal), _NARROW_REACH)
+    limit = _OUTSTANDING * np.quantile(energy, 0.95) + 1e-12
+    return (
+        signal
+        * (limit / np.maximum(maximum_filter1d(energy, _NARROW_REACH), limit)).astype(np.float32)[:, None]
+    )
+
+
 class Search:
     """Grows candidates from single instants, many at a time, and drops the poorer ones as it goes."""
 
@@ -66,7 +78,7 @@ class Search:
         # A filter from a few instants is mostly noise; less so without the directions that hold only that.
         self._first, stop = _stretch_for(residual.activity, turn)
         blocks = residual.calmed(self._first, stop)
-        self._signal = blocks.filtered(residual.whitener.noise_shedding(), residual.workers)
+        self._signal = _tamed(blocks.filtered(residual.whitener.noise_shedding(), residual.workers))
         self._blocks = Blocks.of(self._signal, residual.workers)
         self._echo = self._blocks.autocorrelation(_ECHO_REACH)
         self._wide, self._narrow = (

@@ -1,6 +1,6 @@
 """How much longer than usual a discharge's potential lasts, as the logarithm of that factor.
 
-Fibres conduct faster after they have fired (Stålberg's velocity recovery function), so a unit's first
+Fibres conduct faster after they have fired (the velocity recovery function), so a unit's first
 potential lasts about an eighth longer than those of a plateau. Fatigue slows them too, but gradually.
 """
 
