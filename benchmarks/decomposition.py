@@ -76,6 +76,7 @@ def matrix_product_gflops(size: int = 2048) -> float:
 def warm_up() -> None:
     """Fill numba's cache, as any first use does, so that no timed run compiles."""
     case = Case("warm-up", work_folder("cases") / "warm-up.h5")
+    case.path.unlink(missing_ok=True)
     hd.write(hd.sample_recording(duration_s=5), case.path)
     run_ours(case, "--effort", "quick")
     run_ours(case, "--method", "muedit", "--iterations", "2")
