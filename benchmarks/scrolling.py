@@ -28,6 +28,8 @@ class Tiled:
 def write_files() -> tuple[Path, Path]:
     short, long = (work_folder("scrolling") / name for name in ("64-channels.h5", "384-channels.h5"))
     sample = hd.sample_recording(duration_s=30)
+    for path in (short, long):
+        path.unlink(missing_ok=True)
     hd.write(sample, short)
     grids = [hd.Grid.from_model("GR08MM1305", range(first, first + 64)) for first in range(0, 384, 64)]
     auxiliary = [replace(signal, values=np.tile(signal.values, 20)) for signal in sample.auxiliary]
