@@ -160,7 +160,8 @@ class Fitted:
         own, rivals = self._expected(unit_id, time, 0), self._rivals[unit_id]
         if rival_id is not None and rival_id in rivals:
             rivals = {rival_id: rivals[rival_id]}
-        left = cut(self.residual.signal, times, own[None], np.zeros((1, 1)))[0]
+        slowness = self.residual.slowness(component.share, times)
+        left = cut(self.residual.signal, times, own[None], np.zeros((1, 1)), slowness)[0]
         left += self._subtracted_at(unit_id, time, 0)
         duration_s = 2 * _SHOWN_REACH / self.residual.sampling_rate
         if not rivals:
