@@ -30,9 +30,11 @@ _FURTHEST_CENTRE = 52
 _LOBE_REACH = 5
 
 
-def residual_of(grid: GridSignal, spans: Sequence[Span], workers: Workers) -> Residual:
+def residual_of(
+    grid: GridSignal, spans: Sequence[Span], workers: Workers, mixes: Floats | None = None
+) -> Residual:
     emg = workers.call(partial(grid.read_joined, spans))
-    return Residual(emg, grid.guides(spans, emg), grid.sampling_rate, workers)
+    return Residual(emg, grid.guides(spans, emg), grid.sampling_rate, workers, mixes)
 
 
 def _with_own_pulses(

@@ -35,11 +35,12 @@ class Sought(NamedTuple):
     prior: Bins
     lag: float
     recovery: float
+    mixes: Floats  # of the channels, in which alone the prior is known
 
 
 def sought_from(residual: Residual, components: Sequence[Component]) -> list[Sought]:
     return [
-        Sought(residual.coloured(each.potential.mean), each.lag, residual.recovery.strength)
+        Sought(residual.coloured(each.potential.mean), each.lag, residual.recovery.strength, residual.mixes)
         for each in components
     ]
 
@@ -58,7 +59,7 @@ def worth_carrying(residual: Residual) -> list[Component]:
 def _found_in(
     grid: GridSignal, block: Span, units: Sequence[Sought], n_passes: int, workers: Workers
 ) -> tuple[Residual, list[Component]]:
-    residual = residual_of(grid, [block], workers)
+    residual = residual_of(grid, [block], workers, units[0].mixes if units else None)
     components = [residual.sought(Component(residual.no_share(), each.lag, each.prior)) for each in units]
     residual.components += components
     if units:

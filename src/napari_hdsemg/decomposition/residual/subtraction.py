@@ -66,7 +66,14 @@ def _damping(times: Floats) -> Floats | None:
 class Residual:
     """Samples × channels, with a margin of silence at each end, and the components taken out of it."""
 
-    def __init__(self, emg: Floats, guides: Sequence[Floats], sampling_rate: float, workers: Workers) -> None:
+    def __init__(
+        self,
+        emg: Floats,
+        guides: Sequence[Floats],
+        sampling_rate: float,
+        workers: Workers,
+        mixes: Floats | None = None,
+    ) -> None:
         emg = _padded(emg)
         self.sampling_rate, self.workers = sampling_rate, workers
         self.motion = MotionModel(len(emg), [np.pad(guide, MARGIN, "edge") for guide in guides])
@@ -80,9 +87,9 @@ class Residual:
         self._surges = _surges(loudness, sampling_rate)
         self.has_surges = bool((self._surges > 0.5).mean() > SURGING_SHARE)
         spectrum = cross_spectrum(emg * self._calm, workers)
-        self._mixes = telling_mixes(spectrum)
-        self._spectrum = self._mixes.T @ spectrum @ self._mixes
-        self._emg = Blocks.of(emg @ self._mixes, workers)
+        self.mixes = telling_mixes(spectrum) if mixes is None else mixes
+        self._spectrum = self.mixes.T @ spectrum @ self.mixes
+        self._emg = Blocks.of(emg @ self.mixes, workers)
         self.whitener = Whitener(self._spectrum, workers)
         self.signal = self._emg.filtered(self.whitener.matrices, workers)
 
@@ -190,12 +197,12 @@ class Residual:
 
     def coloured(self, shape: Floats) -> Bins:
         """A whitened shape as it is in the EMG."""
-        return self.whitener.coloured(spectra_of(shape[None])) @ np.linalg.pinv(self._mixes)
+        return self.whitener.coloured(spectra_of(shape[None])) @ np.linalg.pinv(self.mixes)
 
     def prior_of(self, component: Component) -> Floats | None:
         if component.prior is None:
             return None
-        return shapes_from(self.whitener.whitened(component.prior @ self._mixes), REACH)[0]
+        return shapes_from(self.whitener.whitened(component.prior @ self.mixes), REACH)[0]
 
     def sought(self, component: Component) -> Component:
         """The component with no discharges, and no other potential than its prior."""
