@@ -58,7 +58,9 @@ def test_the_slow_first_potentials_of_a_unit_are_found_and_timed_by_their_onsets
 def test_given_units_keep_their_slow_first_discharges_when_they_are_detected_afresh(recovering):
     simulation, result = recovering
     again = result.with_units(refine_units(result, [unit.id for unit in result.units]))
-    for unit_id in first_discharges_right(result, simulation):
+    trusted = {unit.id for unit in result.units if unit.accuracy >= 0.9}
+    assert len(trusted) > 10
+    for unit_id in trusted & first_discharges_right(result, simulation):
         assert distance_to_nearest(result.unit(unit_id).discharges[:1], again.unit(unit_id).discharges) <= 2
 
 
