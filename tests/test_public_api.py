@@ -104,6 +104,16 @@ def test_importing_and_help_load_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).splitlines()[-1] == "loaded:"
 
 
+def test_the_help_of_a_command_loads_no_more_than_its_settings_need():
+    code = (
+        "import contextlib, sys; from napari_hdsemg.cli.main import COMMANDS, main\n"
+        "for name in COMMANDS:\n"
+        "    with contextlib.suppress(SystemExit): main([name, '--help'])\n"
+        "print('loaded:', *{'napari', 'qtpy', 'scipy', 'pandas', 'numba', 'h5py', 'rich'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).splitlines()[-1] == "loaded:"
+
+
 if __name__ == "__main__":
     lines = {*PROMISED.read_text("utf-8").splitlines(), *surface()}
     PROMISED.write_text("".join(f"{line}\n" for line in sorted(lines)), "utf-8")

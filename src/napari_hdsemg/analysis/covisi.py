@@ -16,7 +16,6 @@ from napari_hdsemg.model.unit import MotorUnit
 from napari_hdsemg.model.wording import counted
 from napari_hdsemg.preprocessing.rests import unit_breaks
 from napari_hdsemg.trains.breaks import NO_BREAKS, Breaks
-from napari_hdsemg.trains.intervals import running_median
 
 MIN_STEADY_S = 0.5
 _QUALITY_LIMITS = {"excellent": 20, "good": 30, "marginal": 50, "poor": np.inf}
@@ -113,6 +112,8 @@ def explain_failure(
     discharges: Samples, sampling_rate: float, threshold: float, breaks: Breaks = NO_BREAKS
 ) -> str:
     """Why a unit is above the threshold, in a sentence or two; empty if it is not."""
+    from napari_hdsemg.trains.intervals import running_median  # numba would slow the start of commands
+
     intervals = breaks.intervals(discharges)
     starts, intervals = discharges[:-1][~np.isnan(intervals)], intervals[~np.isnan(intervals)]
     value = variation_percent(intervals)

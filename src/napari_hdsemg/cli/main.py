@@ -10,7 +10,6 @@ from importlib import import_module
 from pathlib import Path
 
 from napari_hdsemg._version import __version__
-from napari_hdsemg.io.saving.run import running
 from napari_hdsemg.model.errors import Cancelled, HdsemgError
 
 # Only the chosen command's module is imported, so that --help answers at once.
@@ -54,6 +53,9 @@ def _run(arguments: list[str]) -> int:
             module = import_module(f"napari_hdsemg.cli.{name}")
             module.configure(command)
     args = parser.parse_args(arguments)
+
+    from napari_hdsemg.io.saving.run import running
+
     with running(maker=f"command {arguments[0]}", inputs=[], overwrite=getattr(args, "overwrite", False)):
         return int(module.run(args) or 0)
 
