@@ -304,3 +304,33 @@ def test_a_folder_lists_damaged_recordings_but_not_other_files(tmp_path):
     (tmp_path / "notes.txt").write_text("Trial 1 was good")
     made.open_ephys(tmp_path / "session", counts())
     assert find_recordings([tmp_path]) == [tmp_path / "cut.otb+", tmp_path / "session/structure.oebin"]
+
+
+def test_a_matrix_has_the_rate_unit_and_force_of_its_own_structure(tmp_path):
+    emg, ramp = counts(4, 600) / 1000, np.sin(np.linspace(0, 3, 600))
+    variables = {
+        "first": {"unit": "V", "emg": emg, "fs": 4000, "force": ramp},
+        "second": {"unit": "mV", "emg": emg, "fs": RATE, "force": 2 * ramp},
+        "angle": {"values": ramp[::2], "fs": 1000},
+    }
+    savemat(tmp_path / "trials.mat", variables)
+    recording = hd.read(tmp_path / "trials.mat", variable="second.emg")
+    assert recording.sampling_rate == RATE
+    np.testing.assert_allclose(recording.emg, 1000 * emg, rtol=1e-6)
+    np.testing.assert_allclose(recording.force.values, 2 * ramp, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("others", "rate"),
+    [
+        ({"header": {"fs": RATE, "trigger": np.zeros(600)}}, RATE),
+        ({"force": {"values": np.ones(300), "fs": 1000}}, None),
+        ({"fs": RATE, "rate": 10}, None),
+    ],
+)
+def test_a_rate_that_may_be_another_signals_is_asked_for(tmp_path, others, rate):
+    savemat(tmp_path / "trial.mat", {"emg": counts(4, 600), **others})
+    if rate is None:
+        with pytest.raises(MissingFactsError, match="--sampling-rate"):
+            hd.read(tmp_path / "trial.mat")
+    assert hd.read(tmp_path / "trial.mat", sampling_rate=512).sampling_rate == (rate or 512)

@@ -187,3 +187,21 @@ def test_a_table_of_another_recording_is_not_attached(tmp_path, content, message
 def test_a_table_of_times_alone_is_attached(tmp_path):
     (path := tmp_path / "a.csv").write_text("MU;Time\nfirst;0,0625\nsecond;0,03125\n")
     assert [unit.discharges.tolist() for unit in attach_discharges(work(), path).units] == [[128], [64]]
+
+
+@pytest.mark.parametrize(
+    ("title", "rate"),
+    [
+        ("Force sampling rate: 500 Hz\nEMG sampling rate: 2048 Hz", 2048),
+        ("Notch\nFrequency: 50 Hz\nSampling rate: 2048 Hz", 2048),
+        ("Sampling rate: 2048 Hz\nfs = 2.048 kHz", 2048),
+        ("Original sampling rate: 4096 Hz\nSampling rate: 2048 Hz", None),
+    ],
+)
+def test_of_several_rates_in_a_title_the_first_is_not_taken_on_trust(tmp_path, title, rate):
+    path = tmp_path / "titled.txt"
+    np.savetxt(path, EMG.T, delimiter=",", header=f"{title}\nA (uV),B (uV),C (uV)", comments="")
+    if rate is None:
+        with pytest.raises(hd.FileError, match="--sampling-rate"):
+            hd.read(path)
+    assert hd.read(path, sampling_rate=None if rate else 1024).sampling_rate == (rate or 1024)

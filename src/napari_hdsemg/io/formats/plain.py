@@ -1,8 +1,9 @@
 """Plain matrices in NumPy and MATLAB files, which say little about themselves."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +58,36 @@ def _chosen(path: Path, variables: dict[str, Any], long: dict[str, Matrix], opti
         raise _with_preview(question, variables, options) from None
 
 
+def _about(chosen: str, names: Iterable[str], other_signals: Collection[str] = ()) -> list[list[str]]:
+    """The names in groups, from the chosen variable's own structure outwards.
+
+    What lies in a structure with other signals describes those, and is left out.
+    """
+    own = chosen.split(".")[:-1]
+    groups: list[list[str]] = [[] for _ in range(len(own) + 1)]
+    for name in names:
+        place = name.split(".")[:-1]
+        n_shared = max(depth for depth in range(len(own) + 1) if place[:depth] == own[:depth])
+        branch = ".".join(place[: n_shared + 1]) + "."
+        if len(place) == n_shared or not any(other.startswith(branch) for other in other_signals):
+            groups[len(own) - n_shared].append(name)
+    return groups
+
+
+def _rate(chosen: str, variables: dict[str, Any], long: dict[str, Matrix]) -> float | None:
+    """The rate that is stated nearest to the chosen variable; None if several differ there."""
+    numbers = {
+        name: number for name, value in variables.items() if (number := matlab.number(value)) is not None
+    }
+    if numbers.get("isi") and (unit_s := SECONDS_PER.get(str(variables.get("isi_units")))):
+        return round(1 / (numbers["isi"] * unit_s), 6)  # AcqKnowledge's interval
+    of_other_length = [name for name, array in long.items() if array.shape[1] != long[chosen].shape[1]]
+    for names in _about(chosen, numbers, of_other_length):
+        if rates := {numbers[name] for name in names if _RATE_NAME.fullmatch(key_of(_last_name(name)))}:
+            return rates.pop() if len(rates) == 1 else None
+    return None
+
+
 def _texts(variables: dict[str, Any], is_wanted: re.Pattern[str], count: int) -> list[str]:
     """A text for each signal, or one for all, from a variable with such a name."""
     for name, value in variables.items():
@@ -77,7 +108,9 @@ def _from_variables(path: Path, variables: dict[str, Any], options: ReadOptions)
     data, notes = long[chosen], []
     check_shape(path, *data.shape)
     n_rows, n_samples = data.shape
-    labels, units = _texts(variables, _LABEL_NAME, n_rows), _texts(variables, re.compile("units?"), n_rows)
+    others = [name for name in long if name != chosen and not is_time_name(_last_name(name))]
+    facts = {name: variables[name] for name in chain(*_about(chosen, variables, others))}
+    labels, units = _texts(facts, _LABEL_NAME, n_rows), _texts(facts, re.compile("units?"), n_rows)
     if len(labels) != n_rows:
         labels = [chosen if n_rows == 1 and chosen != "array" else ""] * n_rows
     if len(units) != n_rows:
@@ -86,18 +119,13 @@ def _from_variables(path: Path, variables: dict[str, Any], options: ReadOptions)
     for row, (label, unit) in enumerate(zip(labels, units, strict=True)):
         name, own_unit = name_and_unit(label)
         signals.append(FileSignal(name=name, unit=own_unit or unit, source=data, row=row))
-    rate, unit_s = None, SECONDS_PER.get(str(variables.get("isi_units")))
-    for name, array in arrays.items():
-        if array.size == 1 and _RATE_NAME.fullmatch(key_of(_last_name(name))):
-            rate = float(array.values().item())
-        elif name == "isi" and array.size == 1 and unit_s:
-            rate = round(1 / (array.values().item() * unit_s), 6)  # AcqKnowledge's interval
-        elif name != chosen and array.shape == (1, n_samples):
+    for name in chain(*_about(chosen, long)):
+        if name != chosen and long[name].shape == (1, n_samples):
             is_time = is_time_name(_last_name(name))
-            signals.append(FileSignal(name=name, source=array, stated=None if is_time else "auxiliary"))
+            signals.append(FileSignal(name=name, source=long[name], stated=None if is_time else "auxiliary"))
     if len(long) > 1:
         notes.append(f"The EMG was read from the variable '{chosen}'.")
-    return build_recording(path, signals, options, notes, rate=rate)
+    return build_recording(path, signals, options, notes, rate=_rate(chosen, variables, long))
 
 
 def _with_preview(

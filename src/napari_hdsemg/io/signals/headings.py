@@ -16,14 +16,15 @@ from napari_hdsemg.model.errors import FileError
 RowKind = Literal["names", "keyed names", "groups", "units", "ranges", "rates"]
 _NUMBER = r"\d+(?:[.,]\d+)?(?:e[-+]?\d+)?"
 _GAP = r"[^\w\n]{0,12}(?:[\[(]?(?:in )?(?P<before>k?hz|[mµμu]?s)\b[^\w\n]{0,12})?"
+_BARE_RATE_WORDS = r"^\W*(?:rate|frequency)"
 _RATE_WORDS = (
     r"sampl\w*[ _]?(?:rate|freq\w*)|samples per sec\w*|abtastrate"
-    r"|\bfsamp|\bfs|\bsfreq|\bsrate|^\W*(?:rate|frequency)"
+    rf"|\bfsamp|\bfs|\bsfreq|\bsrate|{_BARE_RATE_WORDS}"
 )
 _RATE = re.compile(
     rf"(?:{_RATE_WORDS})(?:_hz)?\b(?: of| is| was)?{_GAP}(?P<number>{_NUMBER})(?![\d.,]*\d)"
     r" ?(?P<after>k?hz)?",
-    re.IGNORECASE | re.MULTILINE,
+    re.IGNORECASE,
 )
 _INTERVAL = re.compile(
     rf"(?:interval|delta[_ ]?[xt]|sampl\w*[ _](?:period|time)|\bdt)\b{_GAP}(?P<number>{_NUMBER}) ?"
@@ -59,13 +60,30 @@ def _number(text: str) -> float:
     return float(text.replace(",", "."))
 
 
+def _stated_rates(title: str) -> set[float]:
+    """Of several, those on a line about the EMG; else those that are called more than a frequency."""
+    of_emg, of_sampling, bare = set(), set(), set()
+    for line in title.splitlines():
+        for found in _RATE.finditer(line):
+            if "k" in f"{found['before']}{found['after']}".casefold():
+                rate = 1000 * _number(found["number"])
+            else:
+                # 2,048 and 2.048 without a prefix group thousands.
+                rate = _number(re.sub(r"^(\d{1,2})[.,](\d{3})$", r"\1\2", found["number"]))
+            if rate < _SLOWEST_IN_TITLE_HZ:
+                continue
+            if re.match(_BARE_RATE_WORDS, found[0], re.IGNORECASE):
+                bare.add(rate)
+            elif "emg" in line.casefold():
+                of_emg.add(rate)
+            else:
+                of_sampling.add(rate)
+    return of_emg or of_sampling or bare
+
+
 def _rate_in_title(title: str, block: Block) -> float | None:
-    for found in _RATE.finditer(title):
-        is_kilo = "k" in f"{found['before']}{found['after']}".casefold()
-        # 2,048 and 2.048 without a prefix group thousands.
-        digits = found["number"] if is_kilo else re.sub(r"^(\d{1,2})[.,](\d{3})$", r"\1\2", found["number"])
-        if (rate := _number(digits) * (1000 if is_kilo else 1)) >= _SLOWEST_IN_TITLE_HZ:
-            return rate
+    if rates := _stated_rates(title):
+        return rates.pop() if len(rates) == 1 else None
     for found in (*_PER_SAMPLE.finditer(title), *_INTERVAL.finditer(title)):
         unit_s = SECONDS_PER.get((found["after"] or found["before"] or "s").casefold(), 0)
         if 0 < (step_s := _number(found["number"]) * unit_s) <= 1 / _SLOWEST_IN_TITLE_HZ:
