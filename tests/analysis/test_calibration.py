@@ -134,3 +134,10 @@ def test_taking_back_another_force_restores_only_an_mvc_that_still_holds(two_cel
     was_scaled = hd.configure_recording(hd.calibrate_force(two_cells, IN_NEWTONS), force="B")
     back = hd.take_back(was_scaled, "inspect")
     assert (back.force.name, back.force.unit, back.mvc) == ("A", "V", None)
+
+
+def test_a_force_in_percent_keeps_its_percentages_when_it_is_scaled():
+    relative = hd.configure_recording(hd.sample_recording(duration_s=2, with_true_units=True), mvc=300)
+    in_newtons = hd.calibrate_force(relative, hd.ForceSettings(scale=3, unit="N"))
+    assert in_newtons.mvc == pytest.approx(300)
+    np.testing.assert_allclose(100 * in_newtons.force.values / in_newtons.mvc, relative.force.values, 1e-5)

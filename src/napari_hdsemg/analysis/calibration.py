@@ -199,8 +199,9 @@ def calibrate_with(recording: Recording, settings: ForceSettings, options: ReadS
         sentences.append(f"It was scaled by {abs(after.gain):g}.")
 
     mvc = settings.mvc or recording.mvc
-    if settings.mvc is None and mvc and "%" not in after.unit:
-        mvc *= abs(after.gain / before.gain)
+    if settings.mvc is None and mvc and "%" not in after.unit and settings.scale is not None:
+        # The MVC of a force in % MVC is in another unit than that force, in which it is 100.
+        mvc = (100 if "%" in before.unit else mvc) * abs(after.gain / before.gain)
     if trials and "%" in after.unit:
         raise HdsemgError(f"The force of {recording.name} is in % MVC already, so it needs no MVC recording.")
     if trials:
