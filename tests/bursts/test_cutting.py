@@ -87,3 +87,24 @@ def test_action_potentials_are_no_artifacts(recording):
 def test_what_is_missing_is_named(recording, changes, choice, channels, words):
     with pytest.raises(HdsemgError, match=words):
         cut_epochs(replace(recording, **changes), EpochSettings(**choice), channels=channels)
+
+
+@pytest.mark.parametrize(
+    ("signal", "channel", "broken"),
+    [
+        ("channel", 1, [1]),
+        ("channel", 2, []),
+        ("rectified_grid", 0, [1]),
+        ("spike_train", 0, [1]),
+        ("force", 0, []),
+    ],
+)
+def test_an_epoch_with_a_gap_does_not_count_towards_the_rate_of_bursts(recording, signal, channel, broken):
+    emg = np.array(recording.emg)
+    emg[:2, 7 * RATE : 10 * RATE] = 0
+    epochs = cut_epochs(
+        replace(recording, emg=emg), EpochSettings(signal=signal, start_s=1), channels=[channel]
+    )
+    kept = detect_bursts(epochs, BurstSettings(reject_artifacts=False)).kept_epochs
+    assert kept == [epoch for epoch in range(4) if epoch not in broken]
+    assert ("gap are rejected: 1 of 4" in " ".join(epochs.notes)) == bool(broken)

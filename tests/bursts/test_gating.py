@@ -250,3 +250,9 @@ def test_a_scan_can_be_cancelled():
 
     with pytest.raises(Cancelled):
         scan_bursts(FEW, progress=cancel)
+
+
+def test_a_scan_names_its_channel_at_every_band():
+    messages = []
+    scan_bursts(FEW, bands=[(5, 7), (8, 10)], progress=lambda _, message: messages.append(message))
+    assert messages[:2] == [f"{FEW.channel_names[0]}, {band} Hz" for band in ("5–7", "8–10")]

@@ -15,7 +15,9 @@ from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.model.settings import Settings, setting
 from napari_hdsemg.model.unit import MotorUnit
 from napari_hdsemg.model.wording import listed, stem_of
+from napari_hdsemg.preprocessing.gaps import find_gaps
 from napari_hdsemg.preprocessing.signals import band_passed_emg, cleaned_emg, require_emg
+from napari_hdsemg.trains.breaks import SampleRanges, merged
 from napari_hdsemg.trains.repeats import counted_units
 
 _LEAST_RATE_HZ = 500.0
@@ -114,6 +116,19 @@ def _signals(
         yield from _emg_rows(recording, channels, span, settings.signal == "rectified_channel", progress)
 
 
+def _gaps_of(recording: Recording, settings: EpochSettings, channel: int) -> SampleRanges:
+    """The gaps in the EMG that this channel is made from."""
+    if settings.signal == "force":
+        return ()
+    if settings.signal == "spike_train":
+        grids = {unit.grid_index for unit in _pooled_units(recording, settings.unit_ids)}
+    elif settings.signal == "rectified_grid":
+        grids = {channel}
+    else:
+        grids = {index for index, grid in enumerate(recording.grids) if channel in grid.channels}
+    return merged(gap for index in grids for gap in find_gaps(recording, index))
+
+
 def _description(recording: Recording, settings: EpochSettings) -> tuple[str, str, list[str]]:
     """The signal in words, its unit, and notes on it."""
     if settings.signal == "force" and recording.force is not None:
@@ -155,6 +170,7 @@ def cut_epochs(
     -------
     Epochs
         For ``detect_bursts`` and ``scan_bursts``. What fills no whole epoch is left out, with a note.
+        A gap in the EMG is NaN, so its epoch is rejected.
     """
     from scipy.signal import resample_poly
 
@@ -191,7 +207,15 @@ def cut_epochs(
     data = np.empty((n_epochs, len(chosen), length), np.float32)
     for index, values in enumerate(_signals(recording, settings, chosen, span, progress or no_progress)):
         decimated = resample_poly(values.astype(np.float64), 1, factor, padtype="edge")
+        for start, stop in (
+            np.array(gap) - span.start for gap in _gaps_of(recording, settings, chosen[index])
+        ):
+            decimated[max(0, start // factor) : max(0, -(-stop // factor))] = np.nan
         data[:, index] = decimated[: n_epochs * length].reshape(n_epochs, length)
+    if n_broken := int(np.isnan(data).any(axis=(1, 2)).sum()):
+        notes.append(
+            f"Epochs that take in a gap are rejected: {n_broken} of {n_epochs}. Shorter ones lose less."
+        )
     return Epochs(
         data=data,
         sampling_rate=rate,

@@ -109,8 +109,8 @@ def scan_bursts(
             progress(len(rates) / (len(channels) * len(by_band)), f"{name}, {label} Hz")
             result = gating.run(each)
             rates.append((channel, label, result.n_bursts, len(result.kept_epochs), result.bursts_per_minute))
-            for name, parts in tables.items():
-                parts.append(getattr(result, name).assign(Channel=channel, Band_Hz=label))
+            for table, parts in tables.items():
+                parts.append(getattr(result, table).assign(Channel=channel, Band_Hz=label))
     return BurstScan(
         epochs=epochs,
         rates=pd.DataFrame(rates, columns=["Channel", "Band_Hz", "Bursts", "Kept_Epochs", "Bursts_per_min"]),
