@@ -48,12 +48,14 @@ def filter_by_covisi(
     settings = settings or CovisiSettings()
     verdicts = judge_units(recording, settings, keep, remove)
     removed = [verdict.unit_id for verdict in verdicts if not verdict.kept]
-    earlier = COVISI.of(recording)
+    # The units that an earlier filter removed are still gone, so what it said of them stays.
+    earlier: CovisiResults = last.results if (last := COVISI.of(recording)) else {}
+    values = json_ready({verdict.unit_id: verdict.covisi.all for verdict in verdicts})
     results: CovisiResults = {
-        "covisi": json_ready({verdict.unit_id: verdict.covisi.all for verdict in verdicts}),
-        "removed": [*(earlier.results.get("removed", ()) if earlier else ()), *removed],
+        "covisi": earlier.get("covisi", {}) | values,
+        "removed": [*earlier.get("removed", ()), *removed],
         "kept_manually": sorted(map(int, keep)),
-        "removed_manually": sorted(map(int, remove)),
+        "removed_manually": sorted([*earlier.get("removed_manually", ()), *map(int, remove)]),
     }
     kept = f"{len(verdicts) - len(removed)} of {counted(len(verdicts), 'unit')}"
     step = COVISI.done(settings, results, f"Kept {kept} at a CoVISI threshold of {settings.threshold:g} %.")

@@ -60,3 +60,21 @@ def test_it_gives_the_band_that_each_rate_allowed():
     text = text_of(slow, slow, decomposed(recording()))
     assert "In 2 of the 3 recordings, signals were band-pass filtered (20–460.8 Hz)." in text
     assert "In 1 of the 3 recordings, signals were band-pass filtered (20–500 Hz)." in text
+
+
+def test_it_does_not_pass_a_later_threshold_off_as_the_one_that_excluded_units():
+    whole = hd.sample_recording(duration_s=6, with_true_units=True)
+    strict, loose = hd.CovisiSettings(threshold=14), hd.CovisiSettings(threshold=60)
+    filtered = hd.filter_by_covisi(whole, strict)
+    assert "Check this: an earlier filter" in text_of(hd.filter_by_covisi(filtered, loose))
+    validated = hd.validate_covisi(whole, strict, filter_failing=True)
+    assert "Check this: an earlier validation" in text_of(hd.validate_covisi(validated, loose))
+    by_hand = hd.filter_by_covisi(hd.filter_by_covisi(whole, loose, remove=[0]), strict)
+    assert "by hand" in text_of(by_hand)
+    assert "Check this" not in text_of(filtered, validated, by_hand)
+
+
+def test_a_part_of_a_recording_still_tells_which_units_were_excluded():
+    whole = hd.set_segments(hd.sample_recording(duration_s=6, with_true_units=True), [(2, 5)])
+    validated = hd.validate_covisi(whole, hd.CovisiSettings(threshold=14), filter_failing=True)
+    assert "more than 14 % were excluded" in text_of(hd.concatenate_segments(validated))

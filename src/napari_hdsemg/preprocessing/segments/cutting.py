@@ -19,7 +19,17 @@ from napari_hdsemg.preprocessing.line_noise.hum import Hum
 from napari_hdsemg.preprocessing.segments.regions import cut_from, segment_regions
 
 # The other steps measured stretches of time that the new recording may not have.
-_STEPS_KEPT = ("inspect", "force", "line_noise", "segments", "decompose", "clean", "covisi", "edit")
+_STEPS_KEPT = (
+    "inspect",
+    "force",
+    "line_noise",
+    "segments",
+    "decompose",
+    "clean",
+    "covisi",
+    "edit",
+    "validate",
+)
 _BEFORE = "Before cutting: "
 
 

@@ -17,6 +17,7 @@ from napari_hdsemg.model.workflow import (
     RMS_QUALITY,
     SEGMENTS,
     VALIDATE,
+    CovisiResults,
     DecompositionResults,
     LineNoiseResults,
     state_of,
@@ -147,18 +148,34 @@ def _clean(step: Step) -> str:
     )
 
 
-def _covisi(step: Step) -> str:
-    by_hand = step.results.get("kept_manually") or step.results.get("removed_manually")
-    return (
+def _covisi(step: Step[CovisiResults]) -> str:
+    results, threshold = step.results, step.settings["threshold"]
+    by_hand = results.get("kept_manually") or results.get("removed_manually")
+    sentence = (
         "Units were excluded if the coefficient of variation of their inter-spike intervals was above "
-        f"{step.settings['threshold']:g} % (Taleshi et al., 2025)"
+        f"{threshold:g} % (Taleshi et al., 2025)"
     ) + (", with exceptions made by hand." if by_hand else ".")
+    by_threshold = set(results.get("removed", ())) - set(results.get("removed_manually", ()))
+    values = [results.get("covisi", {}).get(str(unit_id)) for unit_id in by_threshold]
+    if any(value is not None and value <= threshold for value in values):
+        sentence += " [Check this: an earlier filter with a lower threshold excluded more units.]"
+    return sentence
 
 
-def _validate(step: Step) -> str:
-    if not step.settings.get("filter_failing"):
+def _validate(recording: Recording) -> str:
+    step = VALIDATE.of(recording)
+    if step is None:
         return ""
-    return f"Units whose intervals still varied by more than {step.settings['threshold']:g} % were excluded."
+    sentences = []
+    n_earlier = sum(change.step_name == VALIDATE.name for change in recording.history.done)
+    if step.settings.get("filter_failing"):
+        limit = step.settings["threshold"]
+        sentences.append(f"Units whose intervals still varied by more than {limit:g} % were excluded.")
+        if step.results["failing"]:
+            n_earlier -= 1
+    if n_earlier > 0:
+        sentences.append("[Check this: an earlier validation excluded units, perhaps at another threshold.]")
+    return " ".join(sentences)
 
 
 def methods_of(recording: Recording) -> list[str]:
@@ -184,7 +201,7 @@ def methods_of(recording: Recording) -> list[str]:
         told(CLEAN, _clean),
         told(COVISI, _covisi),
         "The discharges were edited." if EDIT.of(recording) else "",
-        told(VALIDATE, _validate),
+        _validate(recording),
     ]
 
 
