@@ -77,3 +77,25 @@ def test_nothing_to_track(sample):
 def test_unlike_recordings_are_refused(sample, changes, words):
     with pytest.raises(hd.HdsemgError, match=words):
         track_units(sample, replace(sample, **changes))
+
+
+@pytest.mark.parametrize(
+    ("muscles", "pairs"),
+    [
+        (("Soleus", "Tibialis"), [(0, 7), (7, 0)]),
+        (("soleus",), [(7, 0)]),
+        (("TA", "Soleus"), [(0, 0), (7, 7)]),
+        (("", ""), [(0, 0), (7, 7)]),
+    ],
+)
+def test_a_unit_is_not_matched_with_one_of_another_muscle(sample, muscles, pairs):
+    def on(*names):
+        grids = [
+            hd.Grid.from_model("GR08MM1305", range(64 * index, 64 * index + 64), muscle=name)
+            for index, name in enumerate(names)
+        ]
+        units = [sample.units[0], replace(sample.units[1], id=7, grid_index=1)][: len(names)]
+        return replace(sample, emg=np.vstack([sample.emg] * len(names)), grids=grids).with_units(units)
+
+    matches = all_matches(on("Tibialis", "Soleus"), on(*muscles))
+    assert [(each.first_id, each.second_id) for each in matches] == pairs

@@ -9,7 +9,7 @@ import pandas as pd
 from napari_hdsemg.analysis.potentials import derive, half_window, unit_potentials
 from napari_hdsemg.model.arrays import Floats
 from napari_hdsemg.model.errors import HdsemgError
-from napari_hdsemg.model.grid import NO_ELECTRODE
+from napari_hdsemg.model.grid import NO_ELECTRODE, muscle_key
 from napari_hdsemg.model.progress import Progress, no_progress, part_of
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.model.settings import Settings, setting
@@ -44,6 +44,20 @@ class Match:
     second_potential: Floats
 
 
+def _partner_grids(first: Recording, second: Recording) -> list[tuple[int, int]]:
+    """Grids go by their order, unless their number or their muscles speak against that."""
+    ones, twos = ([muscle_key(grid) for grid in each.grids] for each in (first, second))
+    in_both = set(ones) & set(twos) - {""}
+    possible = [
+        (i, j)
+        for (i, one), (j, two) in product(enumerate(ones), enumerate(twos))
+        # Other names may be two spellings of one muscle.
+        if one == two or not (one and two) or in_both.isdisjoint((one, two))
+    ]
+    in_order = [(index, index) for index in range(len(ones))]
+    return in_order if len(ones) == len(twos) and set(in_order) <= set(possible) else possible
+
+
 def _comparable_grids(first: Recording, second: Recording) -> list[tuple[int, int]]:
     for recording in (first, second):
         if not recording.n_channels:
@@ -53,12 +67,8 @@ def _comparable_grids(first: Recording, second: Recording) -> list[tuple[int, in
             f"{first.name} was sampled at {first.sampling_rate:g} Hz and {second.name} at "
             f"{second.sampling_rate:g} Hz. Tracking needs recordings of one rate."
         )
-    if len(first.grids) == len(second.grids):
-        candidates = [(index, index) for index in range(len(first.grids))]
-    else:
-        candidates = list(product(range(len(first.grids)), range(len(second.grids))))
     pairs = []
-    for one, two in candidates:
+    for one, two in _partner_grids(first, second):
         holes, other_holes = (
             grid.channel_map() == NO_ELECTRODE for grid in (first.grids[one], second.grids[two])
         )
@@ -96,13 +106,9 @@ def _differentials(
     return differentials
 
 
-def _cross_correlation(first: Floats, second: Floats) -> Floats:
-    from scipy.signal import fftconvolve
-
-    return fftconvolve(first, second[::-1, ::-1])
-
-
 def _compare(first: Floats, second: Floats, sampling_rate: float) -> tuple[float, Floats, Floats] | None:
+    from scipy.signal import correlate
+
     shared = (np.isfinite(first[..., 0]) & np.isfinite(second[..., 0])).T
 
     def matrix(potential: Floats) -> Floats:
@@ -112,14 +118,16 @@ def _compare(first: Floats, second: Floats, sampling_rate: float) -> tuple[float
         return None
     n_samples, half = first.shape[-1], half_window(_COMPARED_S, sampling_rate)
     reach = min(round(_MAX_LAG_S * sampling_rate), n_samples // 2 - half)
-    by_lag = _cross_correlation(matrix(first), matrix(second)).max(axis=0)
+    by_lag = correlate(matrix(first), matrix(second), method="fft").max(axis=0)
     lag = int(by_lag[n_samples - 1 - reach : n_samples + reach].argmax()) - reach
     # Each moves half the way, so that the order of the two recordings does not matter.
     start = n_samples // 2 - half + (lag + 1) // 2
     first, second = first[..., start : start + 2 * half], second[..., start - lag : start - lag + 2 * half]
     one, two = matrix(first), matrix(second)
     energy = float(np.linalg.norm(one)) * float(np.linalg.norm(two))
-    return (min(1.0, float(_cross_correlation(one, two).max()) / energy), first, second) if energy else None
+    return (
+        (min(1.0, float(correlate(one, two, method="fft").max()) / energy), first, second) if energy else None
+    )
 
 
 def all_matches(
