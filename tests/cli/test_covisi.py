@@ -164,3 +164,11 @@ def test_the_table_leaves_out_intervals_across_a_gap_as_the_filter_does(tmp_path
     (value,) = pd.read_csv(tmp_path / "out" / f"covisi_{table}.csv")[column]
     assert value == pytest.approx(hd.filter_by_covisi(recording).step("covisi").results["covisi"]["0"])
     assert value < 10
+
+
+def test_files_with_thresholds_of_their_own_are_not_given_another_in_silence(tmp_path, capsys):
+    for limit in (20, 25):
+        filtered = hd.filter_by_covisi(recording_of(REGULAR), hd.CovisiSettings(threshold=limit))
+        hd.write(filtered, tmp_path / "in" / f"{limit}.h5")
+    assert main(["covisi", str(tmp_path / "in"), "--validate", "-o", str(tmp_path / "out")]) == 0
+    assert "20 and 25 %, so all are judged at 30 %" in capsys.readouterr().err

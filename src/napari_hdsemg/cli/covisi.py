@@ -80,7 +80,12 @@ def _validate(
 
     files = load_edited(paths, args.original, partial(read_input, args=args))
     recorded = {recorded_threshold(file.trains) for file in files if file.trains}
-    threshold = recorded.pop() if len(recorded) == 1 and "threshold" not in args else settings.threshold
+    threshold = settings.threshold
+    if "threshold" not in args and len(recorded) == 1:
+        threshold = recorded.pop()
+    elif "threshold" not in args and recorded:
+        limits = " and ".join(f"{limit:g}" for limit in sorted(recorded))
+        print_notes([f"The files' own thresholds are {limits} %, so all are judged at {threshold:g} %."])
     validated = compare_files(files, threshold)
     _require_one_sound([each.error for each in validated])
     quietly = partial(read_quietly, args=args)
