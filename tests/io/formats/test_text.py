@@ -196,6 +196,7 @@ def test_a_table_of_times_alone_is_attached(tmp_path):
         ("Notch\nFrequency: 50 Hz\nSampling rate: 2048 Hz", 2048),
         ("Sampling rate: 2048 Hz\nfs = 2.048 kHz", 2048),
         ("Original sampling rate: 4096 Hz\nSampling rate: 2048 Hz", None),
+        ("Force interval: 2 ms\nEMG interval: 0.5 ms", None),
     ],
 )
 def test_of_several_rates_in_a_title_the_first_is_not_taken_on_trust(tmp_path, title, rate):

@@ -81,13 +81,24 @@ def _stated_rates(title: str) -> set[float]:
     return of_emg or of_sampling or bare
 
 
-def _rate_in_title(title: str, block: Block) -> float | None:
-    if rates := _stated_rates(title):
-        return rates.pop() if len(rates) == 1 else None
-    for found in (*_PER_SAMPLE.finditer(title), *_INTERVAL.finditer(title)):
+def _rates_of_intervals(pattern: re.Pattern[str], title: str) -> set[float]:
+    rates = set()
+    for found in pattern.finditer(title):
         unit_s = SECONDS_PER.get((found["after"] or found["before"] or "s").casefold(), 0)
         if 0 < (step_s := _number(found["number"]) * unit_s) <= 1 / _SLOWEST_IN_TITLE_HZ:
-            return round(1 / step_s, 6)
+            rates.add(round(1 / step_s, 6))
+    return rates
+
+
+def _rate_in_title(title: str, block: Block) -> float | None:
+    """None also if it states several that may be the EMG's."""
+    rates = (
+        _stated_rates(title)
+        or _rates_of_intervals(_PER_SAMPLE, title)
+        or _rates_of_intervals(_INTERVAL, title)
+    )
+    if rates:
+        return rates.pop() if len(rates) == 1 else None
     for row, below in zip(block.above, block.above[1:], strict=False):
         # Noraxon has a row of keys over a row of values, and Vicon a section's name over its rate.
         keys = [key_of(cell) for cell in row.cells]
