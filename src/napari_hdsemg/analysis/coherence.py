@@ -50,9 +50,8 @@ class PooledCoherence:
                 level = self.confidence_level(measure, method)
                 for band, (low, high) in BANDS_HZ.items():
                     above = (self.frequencies_hz >= low) & (self.frequencies_hz < high) & (curve > level)
-                    values, steps = curve[above], np.diff(self.frequencies_hz[above])
-                    average = values.mean() if len(values) else 0.0
-                    area = (steps * (values[1:] + values[:-1]) / 2).sum()
+                    average = curve[above].mean() if above.any() else 0.0
+                    area = np.trapezoid(curve[above], self.frequencies_hz[above])
                     rows.append(
                         {
                             "measure": measure,

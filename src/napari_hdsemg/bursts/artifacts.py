@@ -76,8 +76,7 @@ def drift_db(spectra: EpochSpectra) -> Floats:
     bins = spectra.between(0.5, 1.0)
     if bins.sum() < 2:
         return 10 * np.log10(0.5 * spectra.power[:, 1])
-    power, widths = spectra.power[:, bins], np.diff(spectra.frequencies[bins])
-    return 10 * np.log10((power[:, 1:] + power[:, :-1]) / 2 @ widths)
+    return 10 * np.log10(np.trapezoid(spectra.power[:, bins], spectra.frequencies[bins]))
 
 
 def broadband(spectra: EpochSpectra) -> Floats:

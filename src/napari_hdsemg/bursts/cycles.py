@@ -72,7 +72,7 @@ def find_cycles(filtered: Floats, sampling_rate: float, interpolate_at_hz: float
     start, peak, stop = start[whole], peak[whole], stop[whole]
 
     epoch = start // n_samples
-    step_radians = interpolate_at_hz and 2 * np.pi * interpolate_at_hz / sampling_rate
+    step_radians = 2 * np.pi * interpolate_at_hz / sampling_rate if interpolate_at_hz else None
     (start_offset, first_low), (_, high), (stop_offset, last_low) = (
         _extrema(signal, samples, step_radians) for samples in (start, peak, stop)
     )

@@ -198,7 +198,9 @@ class BurstResult:
     def summary(self) -> pd.DataFrame:
         """The sheet ``summary``: RSEGViewer's columns, then the settings that it has no column for."""
         values, epochs, rejection = dict(self.traces.values), self.epochs, self.traces.rejection
-        row: dict[str, Any] = {column: name and values.pop(name) for column, name in _SUMMARY.items()}
+        row: dict[str, Any] = {
+            column: values.pop(name) if name else None for column, name in _SUMMARY.items()
+        }
         total, bursts = int(self.traces.in_kept_epoch.sum()), self.n_bursts
         row["Low_Hz"], row["High_Hz"] = values.pop("band")
         row["OneF_FitLo"], row["OneF_FitHi"] = values.pop("one_over_f_range")

@@ -72,7 +72,7 @@ def run(args: argparse.Namespace) -> None:
         flags = ", ".join(flag_of(name) for name in sorted(settings.model_fields_set))
         print_notes([f"--units-from searches for no new units, so these have no effect: {flags}."])
     recording = read_for_output(args.file, args, args.units_from, lazy=False)
-    source = args.units_from and read(args.units_from, **read_arguments(args))
+    source = read(args.units_from, **read_arguments(args)) if args.units_from else None
     with progress_bar() as progress:
         if source:
             from napari_hdsemg.decomposition.reuse import transfer_units

@@ -64,7 +64,7 @@ def _facts(recording: Recording) -> dict[str, Any]:
                 "kind": grid.kind,
                 "n_channels": grid.n_channels,
                 "channels": grid.channels,
-                "shape": grid.layout and (len(grid.layout), len(grid.layout[0])),
+                "shape": (len(grid.layout), len(grid.layout[0])) if grid.layout else None,
                 "spacing_mm": grid.spacing_mm,
             }
             for grid in recording.grids

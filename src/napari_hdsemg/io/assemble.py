@@ -114,7 +114,9 @@ def named_grid(model: str, channels: Iterable[int], muscle: str = "") -> Grid:
     if find_grid_model(model) and model_size(model) == len(rows):
         return Grid.from_model(model, rows, muscle=muscle)
     known, vendor = grid_models().get(find_grid_model(model) or "", {}), _VENDOR_MODEL.search(model)
-    spacing_mm = known.get("spacing_mm") or (vendor and float(vendor[1])) or None
+    spacing_mm = known.get("spacing_mm")
+    if not spacing_mm and vendor:
+        spacing_mm = float(vendor[1]) or None
     return Grid(
         channels=rows, model=model, muscle=muscle, spacing_mm=spacing_mm, kind=known.get("kind", "surface")
     )
@@ -218,15 +220,16 @@ def gap_notes(sample_numbers: Matrix, rate: float) -> list[str]:
     """A sentence if a recorder's own count of samples shows that it lost some."""
     if not sample_numbers.size:
         return []
-    jumps: list[int] = []
-    n_jumps, last = 0, None
+    first_jump, n_jumps, last = 0, 0, None
     for _, column, tile in sample_numbers.tiles(range(1), range(sample_numbers.shape[1])):
         numbers = tile[0]
         found = np.flatnonzero(np.diff(numbers, prepend=numbers[:1] - 1 if last is None else last) != 1)
-        jumps, n_jumps, last = jumps or (column + found[:1]).tolist(), n_jumps + len(found), numbers[-1:]
-    if not jumps:
+        if len(found) and not n_jumps:
+            first_jump = column + found[0]
+        n_jumps, last = n_jumps + len(found), numbers[-1:]
+    if not n_jumps:
         return []
     return [
-        f"Samples were lost, first at {jumps[0] / rate:.6g} s (jumps in their count: {n_jumps}). "
+        f"Samples were lost, first at {first_jump / rate:.6g} s (jumps in their count: {n_jumps}). "
         "The parts were joined, so intervals across the jumps are wrong."
     ]

@@ -117,9 +117,9 @@ class Grid:
                 f"A {name} grid has {facts['n_channels']} channels, not {len(rows)}. "
                 "Choose another model or channel range."
             )
-        layout = facts["map"] and tuple(
-            tuple(NO_ELECTRODE if cell is None else cell - 1 for cell in row) for row in facts["map"]
-        )
+        layout = None
+        if cells := facts["map"]:
+            layout = tuple(tuple(NO_ELECTRODE if cell is None else cell - 1 for cell in row) for row in cells)
         return cls(
             channels=rows,
             layout=layout,

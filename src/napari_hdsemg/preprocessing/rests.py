@@ -48,7 +48,7 @@ def breaks_of(recording: Recording, grid_index: int) -> Breaks:
     if not units:
         return Breaks(gaps, seams=seams)
     channels = [channel for index in grids for channel in recording.good_channels(index)]
-    key = [ref(unit) for unit in units], channels, recording.force and ref(recording.force)
+    key = [ref(unit) for unit in units], channels, ref(recording.force) if recording.force else None
     emg, known_key, rests = _known.get(units[0], (None, None, ()))
     if emg is None or emg() is not recording.emg or known_key != key:
         trains = [unit.discharges for unit in units if unit.n_discharges > 1]

@@ -23,8 +23,9 @@ def _electrodes(path: Path, variables: dict[str, Any]) -> tuple[Matrix | None, G
     """The channels, column by column. The cell is shaped like the grid, so it is the layout."""
     cell = variables.get("SIG")
     if not isinstance(cell, np.ndarray):
-        data = matlab.matrix(cell)
-        return data and data.wide(), Grid(channels=tuple(range(min(data.shape) if data else 0))), {}
+        if (data := matlab.matrix(cell)) is None:
+            return None, Grid(channels=()), {}
+        return data.wide(), Grid(channels=tuple(range(min(data.shape)))), {}
     signals = {place[::-1]: matlab.matrix(each) for place, each in np.ndenumerate(cell.T)}
     filled = {place: each.wide() for place, each in signals.items() if each and each.size > 1}
     if any(each.shape[0] != 1 for each in filled.values()):
@@ -43,7 +44,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
     pulses = matlab.cells(variables.get("MUPulses"))
     check_count(path, len(pulses), MAX_UNITS, "units")
     trains, force = (matlab.matrix(variables.get(name)) for name in ("IPTs", "ref_signal"))
-    trains = trains and (trains if trains.shape[0] == len(pulses) else trains.T)
+    if trains and trains.shape[0] != len(pulses):
+        trains = trains.T
     force = force.wide() if force and force.size > 1 else None
     n_samples = next((each.shape[1] for each in (data, trains, force) if each), None)
     discharges = [assemble.discharge_samples(path, matlab.vector(each), 1, n_samples) for each in pulses]

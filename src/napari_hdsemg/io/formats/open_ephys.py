@@ -43,7 +43,7 @@ def _sample_numbers(structure: Path, folder: str) -> Matrix | None:
     for name in ("sample_numbers.npy", "timestamps.npy"):
         if (structure.parent / folder / name).exists():
             numbers = load_npy(file_in(structure.parent, f"{folder}/{name}", structure), integers_only=True)
-            return numbers and numbers.wide()
+            return numbers.wide() if numbers else None
     return None
 
 

@@ -49,7 +49,8 @@ def _refuse_untouchable(path: Path, inputs: Inputs) -> None:
 def _objection(target: Path, origins: list[Path], judge: Judge | None, run: Run) -> str | None:
     if entry := entry_of(target, run):
         if not entry.is_intact(target):
-            return (judge and judge(target)) or "It has been changed since it was written."
+            objection = judge(target) if judge else None
+            return objection or "It has been changed since it was written."
         if entry.is_of_other_input(origins):
             return ANOTHER_INPUT
         if entry.maker == run.maker:

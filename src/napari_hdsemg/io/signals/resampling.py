@@ -18,7 +18,9 @@ def resampled(values: Floats, rate: float, n_samples: int, sampling_rate: float,
         return np.full(n_samples, np.nan, np.float32)
     places = np.arange(n_samples) * (rate / sampling_rate) - late_s * rate
     result = np.interp(places, np.arange(len(values)), values).astype(np.float32)
-    result[(places <= -1) | (places > len(values) - (rate == sampling_rate))] = np.nan
+    # At another rate, the last sample holds until the next would have come.
+    end = len(values) - 1 if rate == sampling_rate else len(values)
+    result[(places <= -1) | (places > end)] = np.nan
     return result
 
 

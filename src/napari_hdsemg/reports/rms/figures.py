@@ -50,7 +50,8 @@ def summary_figure(noises: Sequence[GridNoise], show_names: bool) -> Figure:
     places, labels = _ticks(noises, show_names)
     longest, bars_inches = max(map(len, labels)), max(3.5, 0.2 * len(places))
     upright = 0.1 * longest * len(places) > 0.8 * bars_inches
-    figure = Figure(figsize=(bars_inches + 6, 4.4 + 0.075 * longest * upright), layout="constrained")
+    labels_inches = 0.075 * longest if upright else 0
+    figure = Figure(figsize=(bars_inches + 6, 4.4 + labels_inches), layout="constrained")
     each, overall, shares = figure.subplots(1, 3, width_ratios=(bars_inches, 1.3, 3.6))
     region = max(results, key=lambda result: result.end_s - result.start_s)
     figure.suptitle(
@@ -59,7 +60,7 @@ def summary_figure(noises: Sequence[GridNoise], show_names: bool) -> Figure:
 
     means, sds, *_ = zip(*(noise.statistics for noise in noises), strict=True)
     _bars(each, means, sds, [noise.quality for noise in noises])
-    each.set_xticks(places, labels, rotation=90 * upright, parse_math=False)
+    each.set_xticks(places, labels, rotation=90 if upright else 0, parse_math=False)
     each.set(ylabel="RMS (µV)", xlabel="" if show_names else "Recording")
     each.set_title("A  Each recording", loc="left", fontweight="bold")
 
@@ -79,7 +80,7 @@ def summary_figure(noises: Sequence[GridNoise], show_names: bool) -> Figure:
         colors=[CLASS_COLORS[quality] for quality in present],
         startangle=90,
         counterclock=False,
-        wedgeprops={"edgecolor": "white", "linewidth": 0.5 * (len(present) > 1)},
+        wedgeprops={"edgecolor": "white", "linewidth": 0.5 if len(present) > 1 else 0},
     )
     handles = [
         Patch(color=CLASS_COLORS[name], label=f"{name} ({class_range(name)}): {n}, {100 * n / total:.1f} %")

@@ -159,7 +159,8 @@ def _headed_wide(heading: Row, below: Sequence[Row], is_expected: bool) -> Form 
 
 def _turned(rows: Sequence[Row], has_labels: bool, is_expected: bool) -> Form | None:
     """A row for each unit. The last cell of a long row may have been cut."""
-    columns = [[Row(0, [cell]) for cell in row.cells[has_labels:-1]] for row in rows]
+    first = 1 if has_labels else 0
+    columns = [[Row(0, [cell]) for cell in row.cells[first:-1]] for row in rows]
     values, line = [_column(column, 0) for column in columns], rows[0].line - 1
     if all(each and set(each) <= {0, 1} for each in values) and any(1 in (each or ()) for each in values):
         return Form("matrix", line, 0, {}, has_labels=has_labels, is_turned=True)
@@ -198,7 +199,7 @@ def _bare(rows: Sequence[Row], is_expected: bool) -> Form | None:
         return form
     if width > len(rows) + 2 and (form := _turned(rows, has_index, is_expected)):
         return form
-    units = {column: str(column - has_index) for column in range(has_index, width)}
+    units = {column: str(number) for number, column in enumerate(range(1 if has_index else 0, width))}
     form = _wide(rows[0].line - 1, rows, units, width)
     if is_expected or form is None:
         return form

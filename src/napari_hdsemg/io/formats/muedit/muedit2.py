@@ -29,16 +29,16 @@ def _grids(archive: Archive, n_channels: int, n_grids: int) -> tuple[list[Grid],
         _listed(archive, key) for key in ("grid_names", "discard_channels", "coordinates")
     )
     muscles = _listed(archive, "muscle_names") or _listed(archive, "muscle")
-    n_grids = max(n_grids, len(models), n_channels > 0)
+    n_grids = max(n_grids, len(models), 1 if n_channels else 0)
     check_count(archive.path, n_grids, MAX_GRIDS, "grids")
     grids: list[Grid] = []
     rejected: dict[int, str] = {}
     for index in range(n_grids):
         first, model = sum(grid.n_channels for grid in grids), str(assemble.item(models, index, "") or "")
         mask = np.ravel(assemble.item(masks, index, ()))
-        size = n_channels and (
-            len(mask) or assemble.model_size(model) or (n_channels - first) // (n_grids - index)
-        )
+        size = 0
+        if n_channels:
+            size = len(mask) or assemble.model_size(model) or (n_channels - first) // (n_grids - index)
         if first + size > n_channels:
             raise damaged(
                 archive.path, f"Its grids need {first + size} channels, but its EMG has {n_channels}."
@@ -72,7 +72,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
         )
     n_samples = lengths.pop()
     notes: list[str] = []
-    n_grids = int(max(grid_indices, default=0)) + bool(times)
+    n_grids = int(max(grid_indices, default=0)) + 1 if times else 0
     grids, rejected = _grids(archive, data.shape[0] if data else 0, n_grids)
     if data:
         rows = range(sum(grid.n_channels for grid in grids))

@@ -124,7 +124,7 @@ def _describe(recording: Recording) -> dict[str, Any]:
 
 
 def _describe_auxiliary(signal: AuxiliaryChannel) -> dict[str, Any]:
-    calibration = signal.calibration and asdict(signal.calibration)
+    calibration = asdict(signal.calibration) if signal.calibration else None
     return {"name": signal.name, "unit": signal.unit, "role": signal.role, "calibration": calibration}
 
 

@@ -66,7 +66,7 @@ class Packer:
             "made_at": change.made_at,
             "difference": self.difference(change.difference),
             "step_name": change.step_name,
-            "step": change.step and json_ready(packed_step(change.step)),
+            "step": json_ready(packed_step(change.step)) if change.step else None,
             "step_index": change.step_index,
         }
 
@@ -117,7 +117,7 @@ class Unpacker:
             made_at=str(stored["made_at"]),
             difference=self.difference(stored["difference"]),
             step_name=str(stored["step_name"]),
-            step=stored["step"] and unpacked_step(stored["step"]),
+            step=unpacked_step(stored["step"]) if stored["step"] else None,
             step_index=int(stored["step_index"]),
         )
 

@@ -95,7 +95,7 @@ def _table(path: Path, pieces: Iterator[bytes]) -> Floats:
         if end:
             break
     _, rest = _until(path, pieces, rest, b'\\"data\\"')
-    table = allocate(path, n_columns, n_commas + has_rows)
+    table = allocate(path, n_columns, n_commas + 1 if has_rows else 0)
     n_rows = 0
     for rows in _whole_rows(path, chain([rest], pieces)):
         count = rows.count(b"]")
