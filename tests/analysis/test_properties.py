@@ -126,6 +126,10 @@ def test_chosen_channels_are_used_until_the_units_are_replaced(sample):
     chosen = sample.with_step(Step(name="analyse", results={"velocity_channels": {"1": [4, 0, 2]}}))
     row = unit_table(replace(chosen, units=chosen.units[1:2])).iloc[0]
     assert (row.velocity_column, row.velocity_first_row, row.velocity_last_row) == (4, 0, 2)
+    assert row.velocity_electrodes == "column 5, electrode rows 1 to 5"
+    named = replace(chosen, units=chosen.units[1:2], channel_names=[f"A{row + 1}" for row in range(64)])
+    down = ", ".join(f"A{row + 1}" for row in sample.grids[0].channel_map()[:5, 4])
+    assert unit_table(named).velocity_electrodes[0] == f"{row.velocity_electrodes}: channels {down}"
     assert velocity.recorded_channels(chosen.with_step(Step(name="decompose"))) == {}
     with pytest.raises(hd.HdsemgError, match="rows 0 to 10"):
         unit_table(sample, velocity_channels={0: (1, 9, 12)})

@@ -27,13 +27,16 @@ def test_the_four_files_are_right_in_any_unit(tmp_path):
     table = pd.read_csv(tmp_path / "out/rms_analysis_report.csv")
     assert ",".join(table) == (
         "file_name,grid_key,rows,cols,ied_mm,muscle,channel_idx,rms_uv,quality,region_start_s,region_end_s"
+        ",channel_name"
     )
+    assert (table.channel_idx[5], table.channel_name[5]) == (5, "Soleus - IN 1 - GR10MM0808 (6)")
     np.testing.assert_array_equal(table.rms_uv, np.tile(SIZES_UV, 3))
     assert (
         list(table.quality)
         == ["excellent", "good", "ok", "troubled", "bad", "dead", "non-finite", "good"] * 3
     )
     text = (tmp_path / "out/rms_analysis_summary.txt").read_text("utf-8")
+    assert "dead: channel 6 of 8, Soleus - IN 1 - GR10MM0808 (6)" in text
     assert f"mean 16.25, SD {np.std([5, 10, 15, 20, 40, 7.5]):.2f}, min 5.00, max 40.00" in text
     for name in ("rms_quality_summary.png", "rms_quality_per_channel.png"):
         assert (tmp_path / "out" / name).read_bytes().startswith(b"\x89PNG")
@@ -55,7 +58,7 @@ def test_short_and_broken_files_are_reported_and_stop_nothing(tmp_path, capsys):
     table = pd.read_csv(tmp_path / "rms_analysis_report.csv")
     np.testing.assert_allclose(table.rms_uv, 70.7, rtol=0.01)
     assert list(table.region_end_s) == [2.5] * 4 + [2] * 4
-    assert list(table.channel_idx) == [0, 1] * 4
+    assert list(table.channel_idx) == [0, 1] * 4 and "channel_name" not in table
     assert (table.file_name.nunique(), table.grid_key.nunique(), table.muscle[0]) == (2, 2, "'=1+1")
 
 

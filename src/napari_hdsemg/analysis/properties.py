@@ -15,7 +15,12 @@ from napari_hdsemg.analysis.delta_f import delta_f
 from napari_hdsemg.analysis.firing import covisi_by_phase, mean_rate, rate_by_phase
 from napari_hdsemg.analysis.potentials import derive, peak_to_peak, unit_potentials
 from napari_hdsemg.analysis.sureness import Sureness, sureness_by_contraction, sureness_of
-from napari_hdsemg.analysis.velocity import VelocityChannels, recorded_channels, unit_velocities
+from napari_hdsemg.analysis.velocity import (
+    VelocityChannels,
+    electrodes_in_words,
+    recorded_channels,
+    unit_velocities,
+)
 from napari_hdsemg.model.arrays import Floats, Samples
 from napari_hdsemg.model.progress import Progress, no_progress, part_of
 from napari_hdsemg.model.recording import Recording
@@ -62,9 +67,9 @@ COLUMNS = {
     "amplitude_differential_uv": "The same for the single differential (µV)",
     "conduction_velocity_m_s": "Conduction velocity (m/s)",
     "velocity_xcc": "Likeness of the channels behind that velocity (0 to 1)",
-    "velocity_column": "Their column, from 0",
-    "velocity_first_row": "Their first double-differential row, from 0",
-    "velocity_last_row": "Their last double-differential row",
+    "velocity_column": "For scripts: their column, from 0",
+    "velocity_first_row": "For scripts: their first double-differential row, from 0",
+    "velocity_last_row": "For scripts: their last double-differential row, from 0",
     "delta_f_pps": "Delta F, the mean over its pairs as test unit (pulses per second)",
     "flagged": "Marked for removal in the editor",
     "reviewed": "Marked as checked in the editor",
@@ -76,6 +81,7 @@ COLUMNS = {
     "end_verdict": "The same for its derecruitment",
     "doubts": "What may be wrong with the unit, in words",
     "delta_f_note": "How many of its pairs delta F leaves out, since they are read at an unsure end",
+    "velocity_electrodes": "Where the velocity was measured, from 1 as in the window, with the file's names",
 }
 CONTRACTION_COLUMNS = {
     **{name: COLUMNS[name] for name in ("file", "grid", "muscle", "unit")},
@@ -90,7 +96,9 @@ _END_COLUMNS = (
 _COLUMN_TYPES = {
     **dict.fromkeys(COLUMNS, "float64"),
     **dict.fromkeys(("file", "muscle", "force_unit", "seen_on_grids", "threshold_note"), "object"),
-    **dict.fromkeys(("start_verdict", "end_verdict", "doubts", "delta_f_note"), "object"),
+    **dict.fromkeys(
+        ("start_verdict", "end_verdict", "doubts", "delta_f_note", "velocity_electrodes"), "object"
+    ),
     **dict.fromkeys(("grid", "unit", "n_discharges", "n_contractions"), "int64"),
     **dict.fromkeys(("contraction", "velocity_column", "velocity_first_row", "velocity_last_row"), "Int64"),
     **dict.fromkeys(("flagged", "reviewed"), "bool"),
@@ -349,6 +357,7 @@ def unit_table(
     for unit_id, velocity in unit_velocities(recording, channels, part_of(progress, 0.5, 0.7)).items():
         rows[unit_id] |= {f"velocity_{name}": value for name, value in velocity.channels._asdict().items()}
         rows[unit_id] |= {"conduction_velocity_m_s": velocity.m_per_s, "velocity_xcc": velocity.xcc}
+        rows[unit_id]["velocity_electrodes"] = electrodes_in_words(recording, unit_id, velocity.channels)
 
     sureness = {unit.id: sureness_by_contraction(recording, unit) for unit in recording.units}
     for unit_id, columns in _delta_fs(recording, sureness, part_of(progress, 0.7, 0.9)).items():

@@ -10,8 +10,9 @@ import numpy as np
 from napari_hdsemg.analysis.potentials import derive, unit_potentials
 from napari_hdsemg.analysis.record import recorded_results, with_analysis
 from napari_hdsemg.model.arrays import Floats
+from napari_hdsemg.model.channel_names import short_names
 from napari_hdsemg.model.errors import HdsemgError
-from napari_hdsemg.model.grid import Grid
+from napari_hdsemg.model.grid import NO_ELECTRODE, Grid
 from napari_hdsemg.model.progress import Progress, no_progress
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.model.unit import MotorUnit
@@ -40,6 +41,16 @@ class Velocity:
     m_per_s: float
     direction: int
     xcc: float
+
+
+def electrodes_in_words(recording: Recording, unit_id: int, channels: VelocityChannels) -> str:
+    """Such as ``column 3, electrode rows 1 to 4: channels 26, 27, 28, 29``."""
+    column, first, last = channels
+    words = f"column {column + 1}, electrode rows {first + 1} to {last + 3}"
+    used = recording.grids[recording.unit(unit_id).grid_index].channel_map()[first : last + 3, column]
+    if not recording.channel_names or NO_ELECTRODE in used:
+        return words
+    return f"{words}: channels {', '.join(short_names(recording, used))}"
 
 
 def velocity_obstacle(grid: Grid) -> str:

@@ -27,7 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=int,
         action="append",
         default=[],
-        help="Measure a unit's conduction velocity on these double-differential rows; repeat for more units",
+        help="Measure a unit's conduction velocity on these double-differential rows, all from 0. Repeatable",
     )
     add_input_flags(parser, with_mvc=False)
 

@@ -99,6 +99,8 @@ class RmsResult:
         Whether a line-noise step was applied.
     warnings
         Says so if the region ran past the end or takes in a gap, or if offsets were left out.
+    channel_names
+        The recording's, if its file names its channels.
     """
 
     name: str
@@ -111,6 +113,7 @@ class RmsResult:
     end_s: float
     cleaned: bool
     warnings: tuple[str, ...] = ()
+    channel_names: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"<RmsResult {self.name}: {describe([self])}>"
@@ -263,6 +266,7 @@ def measure_rms(
         start_s=start_s,
         end_s=min(end_s, duration_s),
         cleaned=cleaned,
+        channel_names=recording.channel_names,
         warnings=tuple(warnings),
     )
 

@@ -14,6 +14,7 @@ from napari_hdsemg.bursts.scan import BurstScan, mean_rates, rate_matrix
 from napari_hdsemg.io.atomic import atomic_path
 from napari_hdsemg.io.saving.run import running
 from napari_hdsemg.io.tables import write_workbook
+from napari_hdsemg.model.channel_names import short_name
 from napari_hdsemg.model.progress import Progress, no_progress
 
 if TYPE_CHECKING:
@@ -30,7 +31,8 @@ def rate_figure(scan: BurstScan) -> Figure:
     figure = Figure(figsize=(7.5, 6.5 if many else 3.6), layout="constrained")
     heights = [1, 1.6] if many else [1]
     panels = figure.subplots(len(heights), squeeze=False, sharex=True, height_ratios=heights)[:, 0]
-    which = f"mean of {len(channels)} channels" if many else f"channel {channels[0]}"
+    names = [scan.epochs.channel_names[scan.epochs.channel_index(channel)] for channel in channels]
+    which = f"mean of {len(channels)} channels" if many else names[0]
     panels[0].set_title(f"{scan.epochs.name}, {which}", size=10, parse_math=False)
     bars = panels[0].bar(range(len(bands)), mean_rates(scan), color="#0b6bc2")
     panels[0].bar_label(bars, fmt="%.1f", size=8)
@@ -39,7 +41,7 @@ def rate_figure(scan: BurstScan) -> Figure:
     if many:
         image = panels[1].imshow(rates, aspect="auto", vmin=0, interpolation="nearest")
         figure.colorbar(image, label="Bursts a minute")
-        numbers = dict(enumerate(map(str, channels)))
+        numbers = dict(enumerate(map(short_name, names)))
         panels[1].yaxis.set_major_locator(MaxNLocator(16, integer=True))
         panels[1].yaxis.set_major_formatter(FuncFormatter(lambda row, _: numbers.get(row, "")))
         panels[1].set_ylabel("Channel")

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from napari_hdsemg.analysis.properties import PropertySettings, by_contraction, unit_table
+from napari_hdsemg.model.channel_names import full_name
 from napari_hdsemg.model.grid import NO_ELECTRODE, Grid
 from napari_hdsemg.model.progress import Progress
 from napari_hdsemg.model.recording import Recording
@@ -47,7 +48,8 @@ def _grid_map(recording: Recording, grid: Grid, noise: Any) -> dict[str, Any]:
         if channel == NO_ELECTRODE:
             return None
         facts = {key: noise[key][channel] if key in noise else None for key in ("rms_uv", "quality")}
-        return {"channel": channel, "rejected": recording.rejected.get(channel), **facts}
+        name = full_name(recording, channel)
+        return {"channel": channel, "name": name, "rejected": recording.rejected.get(channel), **facts}
 
     rows = grid.channel_map().tolist() if grid.channels else []
     return {

@@ -6,6 +6,14 @@ from napari_hdsemg.reports.study.page import ReportedFile, write_study_report
 from napari_hdsemg.study.summary import result_summary
 
 
+def test_the_report_names_the_electrodes_as_the_file_does(tmp_path):
+    recording = hd.Recording(emg=np.ones((2, 1000)), sampling_rate=1000, channel_names=["A-1", "A-2"])
+    summary = result_summary(recording, hd.PropertySettings(), no_progress) | {"edited": False}
+    files = [ReportedFile(name="trial", load_summary=lambda: summary)]
+    write_study_report("Study", files, {}, tmp_path / "report.html", {})
+    assert 'title="A-2, index 1: ' in (tmp_path / "report.html").read_text("utf-8")
+
+
 def test_the_report_gives_each_doubt_and_takes_summaries_that_have_none(tmp_path):
     units = []
     for index, first in enumerate((20, 2000)):

@@ -1,6 +1,7 @@
 """The two figures of an RMS quality report."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -105,11 +106,13 @@ def channel_figure(noises: Sequence[GridNoise], show_names: bool) -> Figure:
                 flagged.add(quality)
     figure = Figure(figsize=(12, 2.4 + 0.2 * len(places)), layout="constrained")
     axes = figure.subplots()
-    image = axes.imshow(values, cmap="RdYlGn_r", vmin=0, vmax=25, aspect="auto", interpolation="nearest")
-    axes.imshow(flags, aspect="auto", interpolation="nearest")
+    from_one = 0.5, values.shape[1] + 0.5, len(noises) - 0.5, -0.5
+    show = partial(axes.imshow, extent=from_one, aspect="auto", interpolation="nearest")
+    image = show(values, cmap="RdYlGn_r", vmin=0, vmax=25)
+    show(flags)
     axes.set_yticks(places, labels, parse_math=False)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set(xlabel="Channel within its grid", ylabel="" if show_names else "Recording")
+    axes.set(xlabel="Channel within its grid, from 1", ylabel="" if show_names else "Recording")
     axes.set_title("RMS noise of each channel", loc="left", fontweight="bold")
     figure.colorbar(image, label="RMS (µV)", extend="max", ticks=range(0, 26, 5), pad=0.015)
     handles = [Patch(color=CLASS_COLORS[flag], label=flag) for flag in (DEAD, NON_FINITE) if flag in flagged]

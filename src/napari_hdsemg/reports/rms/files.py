@@ -52,12 +52,15 @@ def rms_table(results: Sequence[RmsResult]) -> pd.DataFrame:
             "region_start_s": float(noise.result.start_s),
             "region_end_s": float(noise.result.end_s),
             "rms_with_offset_uv": noise.result.rms_with_offset_uv[row],
+            "channel_name": noise.result.channel_names[row] if noise.result.channel_names else None,
         }
         for noise in grid_noises(results)
         for position, row in enumerate(noise.grid.channels)
     ]
     table = pd.DataFrame(rows).astype({"rows": "Int64", "cols": "Int64", "ied_mm": float})
-    # Without offsets the table has just the columns that hdsemg-pipe's has.
+    # To hdsemg-pipe's columns we add only those that have something to say.
+    if table["channel_name"].isna().all():
+        del table["channel_name"]
     if table["rms_uv"].equals(table["rms_with_offset_uv"]):
         del table["rms_with_offset_uv"]
     return table
@@ -105,9 +108,10 @@ def summary_text(results: Sequence[RmsResult], failures: Sequence[str] = ()) -> 
         if len(regions) > 1:
             lines.append(f"     region: {result.start_s:.3f} to {result.end_s:.3f} s")
         for flag in (DEAD, NON_FINITE):
-            flagged = [str(at) for at, row in enumerate(noise.grid.channels) if result.quality[row] == flag]
-            if flagged:
-                lines.append(f"     {flag} channels: {', '.join(flagged)}")
+            for place, row in enumerate(noise.grid.channels, 1):
+                if result.quality[row] == flag:
+                    name = f", {result.channel_names[row]}" if result.channel_names else ""
+                    lines.append(f"     {flag}: channel {place} of {noise.grid.n_channels}{name}")
     return "\n".join(lines) + "\n"
 
 

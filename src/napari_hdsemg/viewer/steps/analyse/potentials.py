@@ -53,7 +53,7 @@ class PotentialsPage(Page[Potentials | PotentialChange]):
             "How many equal parts to average separately", changed, value=4, min=2, max=8
         )
         self.boxes = {
-            "Column": number_box("The column of the grid, from 1. The table of units counts from 0", typed),
+            "Column": number_box("The column of the grid, from 1", typed),
             "First row": number_box("The first double-differential row, from 1", typed),
             "Last row": number_box("The last double-differential row", typed),
         }

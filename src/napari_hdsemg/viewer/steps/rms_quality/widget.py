@@ -82,7 +82,6 @@ class RmsQualityWidget(PreparingWidget):
         self.results: list[rms.RmsResult] = []
         self.live: rms.RmsResult | None = None
         self._failures: Sequence[str] = ()
-        self._channel_names: dict[Path | None, Sequence[str]] = {}
         self.files = FileChooser("signals", "line_noise_cleaned")
         self.files.edited.connect(self.refresh_now)
         self.original = CheckBox(
@@ -211,9 +210,7 @@ class RmsQualityWidget(PreparingWidget):
         self.session.settings[self.step] = rms.RmsSettings(source=settings.source) if proposed else settings
 
         def measure(source: _Measurable, progress: Progress) -> rms.RmsResult:
-            recording = _load(source, original)
-            self._channel_names[recording.source] = recording.channel_names
-            return rms.measure_rms(recording, settings, progress=progress)
+            return rms.measure_rms(_load(source, original), settings, progress=progress)
 
         self.run(
             lambda progress: _for_each(sources, measure, progress),
@@ -282,7 +279,7 @@ class RmsQualityWidget(PreparingWidget):
             return f"{pointer.x:.3f} s" if kind == "paths" else ""
         if channel is None:
             return ""
-        name = name_among(self._channel_names.get(result.source, ()), channel)
+        name = name_among(result.channel_names, channel)
         return f"{name}: {result.rms_uv[channel]:.1f} µV, {result.quality[channel]}"
 
     def _write(self) -> None:
