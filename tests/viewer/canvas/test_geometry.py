@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from napari_hdsemg.viewer.canvas import geometry
-from napari_hdsemg.viewer.canvas.layout import clamp_window, lay_out, ticks_of
+from napari_hdsemg.viewer.canvas.layout import captions, clamp_window, lay_out, ticks_of
 from napari_hdsemg.viewer.canvas.marks import Axis, Boxes, Dots, Heatmap, Line, Panel, Scene, Trace, View
 from napari_hdsemg.viewer.panels.grid import channel_at, electrode_positions, on_grid
 from napari_hdsemg.viewer.panels.signals import force_panel
@@ -28,6 +28,14 @@ def test_a_lone_peak_survives_decimation_at_its_time(sample, reach_s):
         assert abs(column - frame.column(sample / 100)) <= 1.5
         assert len(path) <= 2 * frame.width + 8
         assert frame.holds(*path.T).all()
+
+
+def test_a_long_title_and_hint_wrap_and_the_panels_make_room():
+    words, view = " ".join(["word"] * 20), View(0, 10, 400, 300)
+    scene = Scene([Panel("a")], title=words, hint=words)
+    assert [" ".join(lines) for lines in captions(scene, view)] == [words, words]
+    (long,), (short,) = lay_out(scene, view), lay_out(replace(scene, title="a", hint="a"), view)
+    assert long.top > short.top and long.bottom < short.bottom
 
 
 def test_nan_breaks_a_line_and_the_edge_cuts_it_on_its_slope():

@@ -361,3 +361,20 @@ def test_an_unsure_end_is_shown_before_a_review_settles_it(window, unsure_record
     assert "press V again" in editor.message and not editor.unit.reviewed
     window.key("V")
     assert window.session.recording.unit(0).reviewed
+
+
+def test_u_leads_to_each_unsure_end_with_its_doubts_in_full(window, small_recording):
+    whole = small_recording.units[0]
+    short = [replace(whole, id=unit_id, discharges=whole.discharges[:-2]) for unit_id in (0, 2)]
+    editor = window.show("edit", small_recording.with_units([short[0], replace(whole, id=1), short[1]]))
+    rest(window, editor)
+    for unit in (*short, short[0]):
+        window.key("U")
+        assert (editor.unit.id, editor.display.compared) == (unit.id, unit.discharges[-1])
+        assert window.session.window[0] < unit.discharges[-1] / RATE < window.session.window[1]
+        assert editor.doubts.text().endswith("Doubts: may end later.")
+        assert editor.doubts.visibleRegion().boundingRect() == editor.doubts.rect()
+    for key in "VUVU":
+        window.key(key)
+    assert [unit.reviewed for unit in window.session.recording.units] == [True, False, True]
+    assert editor.message.startswith("No unsure end is left")

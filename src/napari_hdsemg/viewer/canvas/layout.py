@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil, isfinite
+from textwrap import wrap
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,7 @@ from napari_hdsemg.viewer.canvas.marks import Axis, Heatmap, Panel, ScaleBar, Sc
 
 LINE_PX = 16
 CHARACTER_PX = 6.6
-TITLE_PX = 28
-HINT_PX = 20
+_TITLE_CHARACTER_PX, _HINT_CHARACTER_PX = 7.8, 5.8
 _COLORBAR_PX = 72
 _SIDE_SHARE = 0.25
 
@@ -143,11 +143,19 @@ def _stack(
     return frames
 
 
+def captions(scene: Scene, view: View) -> tuple[list[str], list[str]]:
+    """The lines of the title and of the hint, which wrap on a narrow canvas."""
+    room = max(view.width_px - 24, 200)
+    title, hint = int(room / _TITLE_CHARACTER_PX), int(room / _HINT_CHARACTER_PX)
+    return wrap(scene.title, title, max_lines=3), wrap(scene.hint, hint, max_lines=3)
+
+
 def lay_out(scene: Scene, view: View) -> list[Frame]:
     """Fill the canvas with the scene's panels."""
     time = Axis(view.start_s, view.stop_s, "Time (s)")
-    top = TITLE_PX if scene.title else 0
-    height = view.height_px - top - (HINT_PX if scene.hint else 0)
+    title, hint = captions(scene, view)
+    top = 12 + LINE_PX * len(title) if title else 0
+    height = view.height_px - top - (4 + LINE_PX * len(hint) if hint else 0)
     side_px = round(view.width_px * _SIDE_SHARE) if scene.side else 0
     rows = [[row] if isinstance(row, Panel) else row for row in scene.rows]
     main = _stack([row for row in rows if row], time, 0, top, view.width_px - side_px, height)

@@ -6,7 +6,7 @@ import numpy as np
 from qtpy.QtCore import QLineF, QRectF, Qt
 from qtpy.QtGui import QFont, QPainter
 
-from napari_hdsemg.viewer.canvas.layout import HINT_PX, LINE_PX, TITLE_PX, Frame, ticks_of
+from napari_hdsemg.viewer.canvas.layout import LINE_PX, Frame, captions, ticks_of
 from napari_hdsemg.viewer.canvas.marks import Axis, Band, Boxes, Dots, Heatmap, ScaleBar, Scene, View
 from napari_hdsemg.viewer.canvas.paint_marks import MarkPainter, color_table
 
@@ -14,12 +14,15 @@ from napari_hdsemg.viewer.canvas.paint_marks import MarkPainter, color_table
 class ScenePainter(MarkPainter):
     def scene(self, scene: Scene, frames: Sequence[Frame], view: View, with_layers: bool) -> None:
         """Draw a scene; without ``with_layers``, leave out the marks that napari draws."""
+        title, hint = captions(scene, view)
         self._font(13, bold=True)
         self.pen("foreground")
-        self.text(12, TITLE_PX / 2 + 1, scene.title, "left", view.width_px - 24)
+        for index, line in enumerate(title):
+            self.text(12, 15 + LINE_PX * index, line, "left", view.width_px - 24)
         self._font(11)
         self.pen("muted")
-        self.text(12, view.height_px - HINT_PX / 2 - 1, scene.hint, "left", view.width_px - 24)
+        for index, line in enumerate(reversed(hint)):
+            self.text(12, view.height_px - 11 - LINE_PX * index, line, "left", view.width_px - 24)
         for frame in frames:
             self._axes(frame, view.width_px)
             for mark in frame.panel.marks:

@@ -47,6 +47,12 @@ def ends_cell(recruitment: str, derecruitment: str) -> str:
     return f"{_SIGNS[recruitment]} {_SIGNS[derecruitment]}"
 
 
+def sureness_note(unit: MotorUnit | None) -> str:
+    """Empty until ``sureness_of`` has judged the unit."""
+    sureness = known_sureness(unit) if unit else None
+    return f"Unit {unit.id}. {sureness.in_words}." if unit and sureness else ""
+
+
 def unit_cells(recording: Recording, unit: MotorUnit) -> list[float | str]:
     """A unit's values under ``UNIT_COLUMNS``. Its ends are blank until ``sureness_of`` has judged them."""
     rate, variation = unit_rate(recording, unit), unit_covisi(recording, unit)

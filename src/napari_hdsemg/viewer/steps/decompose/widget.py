@@ -21,7 +21,7 @@ from napari_hdsemg.preprocessing.joining import arranged, parted
 from napari_hdsemg.trains.repeats import grids_that_saw, list_grids
 from napari_hdsemg.viewer.canvas.marks import Pointer, Scene, View
 from napari_hdsemg.viewer.controls import dialogs
-from napari_hdsemg.viewer.controls.columns import UNIT_COLUMNS, unit_cells
+from napari_hdsemg.viewer.controls.columns import UNIT_COLUMNS, sureness_note, unit_cells
 from napari_hdsemg.viewer.controls.parts import Note, Tabs, column, row
 from napari_hdsemg.viewer.controls.table import Table
 from napari_hdsemg.viewer.controls.tasks import Task
@@ -135,8 +135,7 @@ class DecomposeWidget(StepWidget):
         if not self._decomposing:
             self.table.select(self.session.unit_id)
         unit = self.session.unit
-        sureness = known_sureness(unit) if unit and not self._decomposing else None
-        self.doubts.set(f"Unit {self.session.unit_id}. {sureness.in_words}." if sureness else "")
+        self.doubts.set("" if self._decomposing else sureness_note(unit))
         grids = self._grids.get(unit.id) if unit else None
         self.seen_on.set(
             f"Unit {self.session.unit_id} was found on grid {list_grids(grids)}." if grids else ""

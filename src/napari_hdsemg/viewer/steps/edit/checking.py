@@ -1,5 +1,6 @@
 """Going through the queue of suspects, and deciding on the discharge whose waveform is on show."""
 
+from bisect import bisect
 from collections.abc import Callable
 
 from napari_hdsemg.analysis.sureness import sureness_of
@@ -8,6 +9,7 @@ from napari_hdsemg.editing.apply import Edit
 from napari_hdsemg.editing.merge_split import FEWEST_TO_RELEARN
 from napari_hdsemg.editing.suspects import Suspect, stretch_of
 from napari_hdsemg.model.errors import HdsemgError
+from napari_hdsemg.model.unit import MotorUnit
 from napari_hdsemg.model.wording import counted
 from napari_hdsemg.viewer.steps.edit.actions import Actions
 from napari_hdsemg.viewer.steps.edit.editor import Editor
@@ -69,27 +71,45 @@ class Checking:
         self._make(edits.DeleteDischarges(self._editor.unit.id, (self._compared(),)))
 
     def review(self) -> None:
-        """In the queue, the next is the next suspect; otherwise the next unit."""
-        if self._show_unseen_end():
-            return
-        if self._editor.display.proposed is None:
+        """A review makes an unsure end count as sure, so the user must have had that end before them."""
+        editor = self._editor
+        unseen = [end for end in self._unsure_ends(editor.unit) if end[:2] not in editor.display.seen_ends]
+        if unseen:
+            self._show_end(*unseen[0], "If this end is right, press V again.")
+        elif editor.display.proposed is None:
             self._actions.review()
         else:
-            self._make(edits.MarkReviewed(self._editor.unit.id))
+            self._make(edits.MarkReviewed(editor.unit.id))
 
-    def _show_unseen_end(self) -> bool:
-        """A review makes an unsure end count as sure, so the user must have had that end before them."""
-        editor, unit = self._editor, self._editor.unit
-        for doubt in sureness_of(editor.recording, unit).doubts:
-            if doubt.kind not in ("start", "end") or not doubt.n_errors:
-                continue
-            end = int(unit.discharges[0 if doubt.kind == "start" else -1])
-            if (unit.id, end) not in editor.display.seen_ends:
-                editor.show_unit()
-                editor.centre_on(end / editor.recording.sampling_rate, 2 * _MARGIN_S)
-                editor.say(f"Unit {unit.id} {doubt.reason}. If this end is right, press V again.", "warning")
-                return True
-        return False
+    def next_end(self) -> None:
+        editor = self._editor
+        ends = sorted(end for unit in editor.recording.units for end in self._unsure_ends(unit))
+        if not ends:
+            raise HdsemgError("No unsure end is left that a look could settle.")
+        place = bisect(ends, (editor.unit.id, editor.display.compared or -1), key=lambda end: end[:2])
+        place %= len(ends)
+        editor.display.close_look()
+        self._show_end(*ends[place], f"V if it is right, U for the next ({place + 1} of {len(ends)}).")
+
+    def _unsure_ends(self, unit: MotorUnit) -> list[tuple[int, int, str]]:
+        """The unit's id, the sample and the reason of each that a review would settle."""
+        return [
+            (unit.id, int(unit.discharges[0 if doubt.kind == "start" else -1]), doubt.reason)
+            for doubt in sureness_of(self._editor.recording, unit).doubts
+            if doubt.kind in ("start", "end") and doubt.n_errors and not unit.flagged
+        ]
+
+    def _show_end(self, unit_id: int, sample: int, reason: str, keys: str) -> None:
+        self._go_to(unit_id, sample, sample)
+        self._editor.display.compared = sample
+        self._editor.say(f"Unit {unit_id} {reason}. {keys}", "warning")
+
+    def _go_to(self, unit_id: int, first: int, last: int) -> None:
+        editor, rate = self._editor, self._editor.recording.sampling_rate
+        editor.session.unit_id = unit_id
+        editor.session.window = first / rate - _MARGIN_S, last / rate + _MARGIN_S
+        editor.show_unit()
+        editor.redraw()
 
     def flag(self) -> None:
         if self._editor.display.proposed is None:
@@ -121,31 +141,22 @@ class Checking:
     def _show(self, pending: list[Suspect], said: str) -> None:
         editor, recording = self._editor, self._editor.recording
         if not pending:
-            n_unsure = sum(
-                any(sureness_of(recording, each).unsure_ends) for each in recording.units if not each.flagged
-            )
             text = f"{said} Nothing left to check."
-            if n_unsure:
-                units = counted(n_unsure, "unit")
-                text += f" An end stays unsure in {units}; V marks a unit that you have checked."
+            if n_unsure := sum(bool(self._unsure_ends(each)) for each in recording.units):
+                text += f" U leads through the unsure ends of {counted(n_unsure, 'unit')}."
             editor.say(text.strip(), "good")
             editor.redraw()
             return
         suspect = pending[0]
-        editor.session.unit_id = suspect.unit_id
-        editor.show_unit()
+        stretches = {"piece": (suspect.sample, suspect.sample), "unit": (0, recording.n_samples)}
+        self._go_to(suspect.unit_id, *stretches.get(suspect.kind, stretch_of(suspect)))
         editor.display.proposed = suspect
         editor.display.compared = None if suspect.kind in ("unit", "gap") else suspect.sample
-        first_s, last_s = (sample / recording.sampling_rate for sample in stretch_of(suspect))
-        if suspect.kind == "piece":
-            first_s = last_s = suspect.sample / recording.sampling_rate
-        if suspect.kind == "unit":
-            editor.session.window = 0, recording.duration_s
-        else:
-            editor.session.window = first_s - _MARGIN_S, last_s + _MARGIN_S
-        keys = f"Y {proposed_action(suspect)}, N skips."
+        keys = f"Y {proposed_action(suspect)}"
         if suspect.fix is None:
-            keys = "No sure fix: click to edit, or N to go on."
+            keys = "Del deletes it" if editor.display.compared in editor.unit.discharges else "Click to add"
+            # A review would pass over the unit's other suspects.
+            if [each.unit_id for each in pending].count(suspect.unit_id) == 1:
+                keys += ", V marks the unit as right"
         reason = suspect.reason[0].lower() + suspect.reason[1:]
-        editor.say(f"{said} Unit {suspect.unit_id}: {reason}. {keys}".strip(), "warning")
-        editor.redraw()
+        editor.say(f"{said} Unit {suspect.unit_id}: {reason}. {keys}, N skips.".strip(), "warning")

@@ -33,6 +33,7 @@ def editor_keys(editor: Editor, act: Actions, check: Checking) -> list[Key]:
         Key(("N",), "Next suspect", check.next),
         Key(("Shift+N",), "Back to a skipped one", check.previous),
         Key(("Y", "Return"), "Accept the fix", check.accept),
+        Key(("U",), "Next unsure end", check.next_end),
         Key(("G",), "Give to the rival", check.give_to_rival),
         Key(("Del", "Backspace"), "Delete the one on show", check.delete),
         Key(("C",), "Auto-clean", act.auto_clean),

@@ -3,12 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from math import ceil, floor, isfinite
-from textwrap import shorten
 
 import numpy as np
 
 from napari_hdsemg.analysis.firing import instantaneous_rates, smoothed_rate
-from napari_hdsemg.analysis.sureness import known_sureness
 from napari_hdsemg.decomposition.fitted import Waveforms
 from napari_hdsemg.editing import edits
 from napari_hdsemg.editing.apply import lacking_emg
@@ -44,7 +42,6 @@ VERDICT_COLORS = {"green": "good", "blue": "#5ec2f5", "orange": "warning", "red"
 _LOWEST_PULSE = -0.08
 _MOST_SUSPECTS_SHOWN = 100
 _POTENTIAL_SAMPLES = 48
-_TITLE_PX_PER_CHARACTER = 7.8
 
 
 @dataclass
@@ -91,24 +88,19 @@ def unit_scene(recording: Recording, unit: MotorUnit, view: View, display: UnitD
         side = [_potential_panel(recording, unit, display.potential)]
     else:
         side = waveform_panels(unit.id, display.waveforms, display.compared in unit.discharges)
-    title = shorten(
-        _title(recording, unit), max(20, int(view.width_px / _TITLE_PX_PER_CHARACTER)), placeholder="…"
-    )
-    return Scene(rows, side, title, hint)
+    return Scene(rows, side, _title(recording, unit), hint)
 
 
 def _title(recording: Recording, unit: MotorUnit) -> str:
     parts = [f"Unit {unit.id}", counted(unit.n_discharges, "discharge")]
     if len(recording.grids) > 1:
-        parts.append(f"grid {unit.grid_index} ({recording.grids[unit.grid_index].label})")
+        parts.append(f"grid {unit.grid_index}")
     if isfinite(unit.sil):
         parts.append(f"SIL {unit.sil:.3f}")
     if unit.flagged:
         parts.append("flagged")
     if unit.reviewed:
         parts.append("reviewed")
-    if sureness := known_sureness(unit):
-        parts.append(sureness.in_words)
     return "  ·  ".join(parts)
 
 

@@ -29,7 +29,8 @@ def waveform_panels(unit_id: int, waveforms: Waveforms | str, is_discharge: bool
     if rival is None or theirs is None:
         return [panel("own", f"Unit {unit_id}", own, "discharge")]
     notes = {waveforms.closer: ": fits better"}
+    whose = f"Rival{' [G]' if is_discharge else ''}, unit {rival.unit_id}"
     return [
         panel("own", f"Unit {unit_id}{notes.get('own', '')}", own, "discharge"),
-        panel("rival", f"Rival [G], unit {rival.unit_id}{notes.get('rival', '')}", theirs, _RIVAL_COLOR),
+        panel("rival", whose + notes.get("rival", ""), theirs, _RIVAL_COLOR),
     ]

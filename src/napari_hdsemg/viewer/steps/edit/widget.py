@@ -14,7 +14,7 @@ from napari_hdsemg.editing.units import lacking_pulse_trains
 from napari_hdsemg.model.unit import MotorUnit
 from napari_hdsemg.model.wording import counted
 from napari_hdsemg.viewer.canvas.marks import Panel, Scene, View
-from napari_hdsemg.viewer.controls.columns import UNIT_COLUMNS, unit_cells
+from napari_hdsemg.viewer.controls.columns import UNIT_COLUMNS, sureness_note, unit_cells
 from napari_hdsemg.viewer.controls.parts import Note, column, plain_tooltip, row, shrinkable, tint
 from napari_hdsemg.viewer.steps.edit.actions import Actions
 from napari_hdsemg.viewer.steps.edit.checking import Checking
@@ -47,7 +47,7 @@ class EditWidget(Editor):
         self._rows: dict[object, list[Any]] = {}
         self._tried_trains: set[int] = set()
         self._buttons: dict[str, PushButton] = {}
-        self._limits, self.guide = Note(), Note()
+        self._limits, self.guide, self.doubts = Note(), Note(), Note()
         self._compute = self._button("Compute pulse trains", self.actions.compute_pulse_trains)
         self.pages.chosen.connect(self._show_page)
         self._keys = editor_keys(self, self.actions, self.checking)
@@ -58,9 +58,8 @@ class EditWidget(Editor):
             KEYS: keys_page(self._keys),
         }
         # The table comes last, so that no button moves when a message takes some of its room.
-        self.add(
-            self.guide, self._limits, self._compute, self.pages, *self._pages.values(), self.form, self.table
-        )
+        self.add(self.guide, self._limits, self._compute, self.pages, *self._pages.values(), self.form)
+        self.add(self.table, self.doubts)
         undo, redo = self._button("Undo", self.actions.undo), self._button("Redo", self.actions.redo)
         self.add_actions(undo, redo, self.button("Save", TOOLTIPS["Save"], self.save, primary=True))
         self._show_page()
@@ -239,6 +238,7 @@ class EditWidget(Editor):
     def scene(self, view: View) -> Scene | None:
         unit, display = self.session.unit, self.display
         self._guide()
+        self.doubts.set(sureness_note(unit))
         if unit is None:
             return Scene([Panel("pulses", message="Every unit is removed. Undo brings them back.")])
         if self.pages.current == ALL_UNITS:
