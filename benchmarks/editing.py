@@ -1,21 +1,13 @@
-"""How quickly the editor answers, how quick Update filter is, and how well auto-clean mends.
+"""How quickly the editor answers, and how quick Update filter is."""
 
-python benchmarks/editing.py [window] [filter] [clean]
-
-``window`` needs a display; on a server, run the script under ``xvfb-run -s "-screen 0 1366x768x24"``.
-"""
-
-import argparse
-import json
-import os
 import statistics
-import tempfile
 import time
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from harness import hardware_line, median_seconds, print_table, shared_path, verdict
+from harness import goal, median_seconds
+from page import table
 from plain_update import plain_update_filter
 
 import napari_hdsemg as hd
@@ -24,10 +16,10 @@ from napari_hdsemg.editing.apply import apply_edit
 from napari_hdsemg.editing.settings import EditSettings
 from napari_hdsemg.simulation.scenario import Scenario
 from napari_hdsemg.simulation.simulate import simulate
-from napari_hdsemg.trains.matching import agreement
 
 N_UNITS = 40
 REPEATS = 15
+IDLE = "Idle"
 
 
 def repeated(recording, times):
@@ -95,7 +87,7 @@ def time_window(driver, recording):
     from vispy.gloo import gl
 
     session.window = (1.0, 6.0)
-    actions = {"idle": lambda: None, "Click edit": click, "Scroll": key("Right"), "Next unit": key("PgDown")}
+    actions = {IDLE: lambda: None, "Click edit": click, "Scroll": key("Right"), "Next unit": key("PgDown")}
     times = {name: [] for name in actions}
     for _ in range(REPEATS):
         for name, action in actions.items():
@@ -107,109 +99,31 @@ def time_window(driver, recording):
     return {name: statistics.median(values) for name, values in times.items()}
 
 
-def window():
+def editor():
+    """From an action in the editor to its frame. Opens a window."""
     from tests.viewer.driver import Driver
 
-    with tempfile.TemporaryDirectory() as home:
-        os.environ["NAPARI_HDSEMG_HOME"] = home
-        driver = Driver.launch()
-        short, long = (time_window(driver, repeated(minute_of_units(), times)) for times in (1, 10))
-        driver.close()
-    rows = [
-        (
-            name,
-            *(f"{each[name]:.0f} ms, {each[name] / each['idle']:.1f} frames" for each in (short, long)),
-            verdict(max(each[name] / each["idle"] for each in (short, long)) <= 2.5),
-            f"{long[name] / short[name]:.2f}",
-        )
-        for name in short
-        if name != "idle"
-    ]
-    title = (
-        f"From an action to its frame, {N_UNITS} units (idle: {short['idle']:.0f} and {long['idle']:.0f} ms)"
+    driver = Driver.launch()
+    short, long = (time_window(driver, repeated(minute_of_units(), times)) for times in (1, 10))
+    driver.close()
+    yield table(
+        ("From the action to its frame", "60 s", "600 s"),
+        ((name, f"{short[name]:.0f} ms", f"{long[name]:.0f} ms") for name in short),
     )
-    print_table(title, ("Action", "60 s", "600 s", "Goal: 2.5 frames", "600 s over 60 s (goal: 1)"), rows)
+    frames = max(max(each.values()) / each[IDLE] for each in (short, long))
+    goal("Every action within 2.5 idle frames", f"{frames:.1f}", frames <= 2.5)
 
 
 def update_filter():
+    """Update filter beside MUedit's recipe in plain NumPy."""
     recording = minute_of_units()
     stretch = 0, round(5 * recording.sampling_rate), round(10 * recording.sampling_rate)
     plain = median_seconds(lambda: plain_update_filter(recording, *stretch), repeats=3, warm_up=False)
-    rows = [("Plain float64 recipe", f"{plain:.2f}", "1", "")]
+    rows = [("MUedit's recipe, plainly in float64", f"{plain:.2f}", "")]
     for method in ("residual", "muedit"):
         edit = edits.UpdateFilter(*stretch, settings=EditSettings(method=method))
         seconds = median_seconds(lambda edit=edit: apply_edit(recording, edit))
-        rows.append((method, f"{seconds:.2f}", f"{plain / seconds:.1f}", verdict(plain / seconds >= 5)))
-    title = f"Update filter on 5 s, peeling {N_UNITS - 1} units off"
-    print_table(title, ("Method", "Seconds", "Times quicker", "Goal: 5"), rows)
-
-
-def spoilt(train, random):
-    """A tenth of the discharges dropped, and as many false ones added."""
-    count = round(0.1 * len(train))
-    return np.append(random.permutation(train)[count:], random.integers(train[0], train[-1], count))
-
-
-def true_trains_of(units, truth, rate):
-    """The true train of each unit that has one, on the unit's own timing."""
-    found = {}
-    for unit in units:
-        matches = [agreement(unit.discharges, train, rate) for train in truth]
-        best = max(range(len(truth)), key=lambda index: matches[index].rate)
-        if matches[best].rate >= 0.5:
-            found[best] = truth[best] + matches[best].lag
-    return list(found.values())
-
-
-def clean():
-    rows, random = [], np.random.default_rng(0)
-    for path in sorted(shared_path("data/simulated").glob("*.mat")):
-        recording = hd.decompose(hd.read(path))
-        rate = recording.sampling_rate
-        truth = [
-            np.array(train)
-            for train in json.loads(path.with_suffix(".truth.json").read_text("utf-8"))["units"]
-        ]
-        trains = [
-            t[(t >= 0) & (t < recording.n_samples)] for t in true_trains_of(recording.units, truth, rate)
-        ]
-        recording = recording.with_units(
-            [hd.MotorUnit(id=i, discharges=spoilt(t, random)) for i, t in enumerate(trains)]
-        )
-        start = time.perf_counter()
-        cleaned = apply_edit(recording, edits.AutoClean())
-        seconds = time.perf_counter() - start
-        before, after = (
-            np.array(
-                [
-                    agreement(train, unit.discharges, rate).rate
-                    for train, unit in zip(trains, each.units, strict=True)
-                ]
-            )
-            for each in (recording, cleaned)
-        )
-        n_worse = int((after < before).sum())
-        figures = (f"{figure:.3f}" for figure in (np.median(before), np.median(after), after.min()))
-        is_met = np.median(after) >= 0.99 and not n_worse
-        rows.append((path.stem, len(trains), *figures, n_worse, f"{seconds:.1f}", verdict(is_met)))
-    header = (
-        "File",
-        "Units",
-        "Median before",
-        "Median after",
-        "Lowest after",
-        "Worse",
-        "Seconds",
-        "Goal: 0.99, none",
-    )
-    print_table("Auto-clean of true trains with 10 % dropped and 10 % false: rate of agreement", header, rows)
-
-
-if __name__ == "__main__":
-    parts = {"window": window, "filter": update_filter, "clean": clean}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"Of {', '.join(parts)}; by default all")
-    chosen = parser.parse_args().parts or parts
-    print(hardware_line())
-    for name in chosen:
-        parts[name]()
+        rows.append((f"`{method}`", f"{seconds:.2f}", f"{plain / seconds:.1f}"))
+        goal(f"5 times as quick, {method}", f"{plain / seconds:.1f}", plain / seconds >= 5)
+    title = f"Update filter on 5 s, with {len(recording.units) - 1} units peeled off"
+    yield table((title, "Seconds", "Times quicker"), rows)

@@ -1,5 +1,6 @@
-"""What every benchmark script needs: timing, peak memory, the peers' environments and tables."""
+"""What every benchmark script needs: timing, peak memory, the peers' environments and goals."""
 
+import atexit
 import json
 import os
 import platform
@@ -9,11 +10,12 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
+from threadpoolctl import threadpool_info
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 sys.path.append(str(CHECKOUT))  # for the window driver and the file makers of the tests
@@ -89,7 +91,7 @@ def shared_path(relative: str) -> Path:
     """A file or folder under ``../shared``, which must exist."""
     path = SHARED / relative
     if not path.exists():
-        sys.exit(f"{path} is missing. The benchmarks need the folder 'shared' beside the checkout.")
+        raise FileNotFoundError(f"{path} is missing. The folder 'shared' must be beside the checkout.")
     return path
 
 
@@ -97,6 +99,13 @@ def work_folder(name: str) -> Path:
     """A folder for a benchmark's files, which git ignores."""
     (WORK / name).mkdir(parents=True, exist_ok=True)
     return WORK / name
+
+
+def scratch_folder(name: str) -> Path:
+    """A folder that is this process's alone, and goes when it ends."""
+    folder = work_folder(f"scratch-{os.getpid()}/{name}")
+    atexit.register(shutil.rmtree, folder.parent, ignore_errors=True)
+    return folder
 
 
 def peer_python(name: str) -> Path:
@@ -109,12 +118,18 @@ def peer_python(name: str) -> Path:
     if not environment.exists():
         print(f"Installing {PEER_REQUIREMENTS[name]} into {environment}", file=sys.stderr)
         try:
-            subprocess.run([sys.executable, "-m", "venv", environment], check=True)
-            subprocess.run([python, "-m", "pip", "install", "--quiet", PEER_REQUIREMENTS[name]], check=True)
+            run_measured([sys.executable, "-m", "venv", environment])
+            run_measured([python, "-m", "pip", "install", "--quiet", PEER_REQUIREMENTS[name]])
         except BaseException:
             shutil.rmtree(environment, ignore_errors=True)  # half an environment would pass for a whole one
             raise
     return python
+
+
+def n_threads() -> str:
+    """As many as BLAS may use, in words."""
+    count = min((pool["num_threads"] for pool in threadpool_info()), default=psutil.cpu_count())
+    return "1 thread" if count == 1 else f"{count} threads"
 
 
 def hardware_line() -> str:
@@ -123,21 +138,11 @@ def hardware_line() -> str:
         lines = listing.read_text("utf-8").splitlines()
         processor = next((line.split(":")[1].strip() for line in lines if "model name" in line), processor)
     return (
-        f"{processor}, {psutil.cpu_count()} cores, {psutil.virtual_memory().total / 1e9:.0f} GB, "
-        f"{platform.system()}, Python {platform.python_version()}"
+        f"{processor}, {n_threads()}, {psutil.virtual_memory().total / 1e9:.0f} GB, "
+        f"{platform.system()}, Python {sys.version_info.major}.{sys.version_info.minor}"
     )
 
 
-def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Print a Markdown table that also lines up in a terminal."""
-    cells = [list(header), *([str(cell) for cell in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    cells.insert(1, ["-" * width for width in widths])
-    print(f"\n### {title}\n")
-    for row in cells:
-        print("| " + " | ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)) + " |")
-    sys.stdout.flush()
-
-
-def verdict(is_met: bool) -> str:
-    return "met" if is_met else "MISSED"
+def goal(wanted: str, measured: object, is_met: bool) -> None:
+    """Goals are the project's own concern, so they go to the terminal and not into the manual."""
+    print(f"{'met' if is_met else 'MISSED':6}  {wanted}: {measured}", flush=True)

@@ -1,7 +1,8 @@
 """How near the decomposition's matched filtering comes to this machine's float32 matrix-product rate."""
 
 import numpy as np
-from harness import hardware_line, median_seconds, print_table
+from harness import median_seconds
+from page import table
 from threadpoolctl import threadpool_limits
 
 from napari_hdsemg.decomposition.residual.instants import LENGTH
@@ -11,7 +12,9 @@ from napari_hdsemg.model.progress import no_progress
 
 N_SAMPLES, N_CHANNELS, N_FILTERS, N_TAPS = 66_560, 64, 36, LENGTH
 
-if __name__ == "__main__":
+
+def hot_loop():
+    """The rate of matched filtering on one core."""
     rng = np.random.default_rng(0)
     with workers_for(no_progress) as workers:
         white = Blocks.of(rng.standard_normal((N_SAMPLES, N_CHANNELS), np.float32), workers)
@@ -26,13 +29,13 @@ if __name__ == "__main__":
         whole_s = median_seconds(lambda: white.correlate(filters), repeats=15)
     product, direct = 8 * left.size * n_blocks, 2 * filters.size * N_SAMPLES
     rates = {
-        "A large square product": peak,
-        "The products for each bin, alone": product / product_s,
-        "The same work, over the time with the FFTs": product / whole_s,
-        "What the time domain would need to keep up": direct / whole_s,
+        "A large float32 matrix product": peak,
+        "The products for each frequency bin": product / product_s,
+        "The same work, over the time with its FFTs": product / whole_s,
+        "What filtering in the time domain would need to keep up": direct / whole_s,
     }
-    print(hardware_line())
-    rows = [[name, f"{rate / 1e9:.0f}", f"{rate / peak:.0%}"] for name, rate in rates.items()]
-    print_table(
-        f"One core, {1e3 * whole_s / N_FILTERS:.2f} ms a filter", ["", "GFLOP/s", "Of the first"], rows
+    yield (
+        f"Applying one filter to {N_CHANNELS} × {N_SAMPLES:,} samples takes "
+        f"{1e3 * whole_s / N_FILTERS:.2f} ms on one core."
     )
+    yield table(["Work", "GFLOP/s"], ([name, f"{rate / 1e9:.0f}"] for name, rate in rates.items()))

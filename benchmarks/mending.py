@@ -1,18 +1,14 @@
-"""Whether auto-clean spoils units, how many proposed fixes are right, and how far the queue gets a file.
+"""Whether auto-clean spoils units, how many proposed fixes are right, and how far the queue gets a file."""
 
-python benchmarks/mending.py [--keep] [CASE...]
-
-Each case is edited as it was decomposed, and again with errors planted in its usable units.
-"""
-
-import argparse
 from collections import Counter
 
 import numpy as np
-from evidence.cases import Case, shared_moving
+from evidence.cases import Case, shared_moving, shared_simulations
 from evidence.outcomes import n_usable, true_outcomes
 from evidence.own_cases import HELD_OUT_SEED, own_case
-from harness import print_table, verdict, work_folder
+from evidence.runs import run_ours
+from harness import goal
+from page import table
 
 import napari_hdsemg as hd
 from napari_hdsemg.editing.suspects import Suspect
@@ -22,14 +18,6 @@ SHARED = ("still-trapezoid", "slack-trapezoid", "slack-triangle")
 HELD_OUT = ("swelling-triangle", "real-trains-30")
 MOST_DECISIONS = 60
 N_OF_EACH_ERROR = 3
-
-
-def decomposed(case: Case, keep: bool) -> hd.Recording:
-    path = work_folder("mending") / f"{case.name}.h5"
-    if not (keep and path.exists()):
-        path.unlink(missing_ok=True)
-        hd.write(hd.decompose(case.recording), path)
-    return hd.read(path)
 
 
 class Judge:
@@ -79,7 +67,8 @@ def with_planted_errors(recording: hd.Recording, judge: Judge) -> hd.Recording:
     random, rate = np.random.default_rng(0), recording.sampling_rate
     trains = {unit.id: unit.discharges for unit in recording.units}
     ids = random.permutation([key for key in sorted(judge.usable_ids(recording)) if len(trains[key]) > 80])
-    for start, end, host, guest, piece, scattered in ids[: 6 * N_OF_EACH_ERROR].reshape(-1, 6).tolist():
+    n_of_each = min(N_OF_EACH_ERROR, len(ids) // 6)
+    for start, end, host, guest, piece, scattered in ids[: 6 * n_of_each].reshape(-1, 6).tolist():
         trains[start], trains[end] = trains[start][8:], trains[end][:-8]
         first = max(trains[host][20], trains[guest][20])
         leaves = (trains[guest] > first) & (trains[guest] < first + 2 * rate)
@@ -117,49 +106,69 @@ def measured(recording: hd.Recording, judge: Judge) -> Counter:
         cleaned=judge.n_usable(cleaned),
         spoilt=len(judge.usable_ids(recording) - judge.usable_ids(cleaned)),
         edited=judge.n_usable(edited),
-        flagged=sum(unit.flagged for unit in edited.units),
         left=len(edited.units),
     )
     return counts
 
 
-def report(title: str, results: dict[str, Counter]) -> None:
-    header = ["Case", "Usable", "After auto-clean", "Spoilt by it", "Right fixes", "Decisions"]
+def _table(title: str, results: dict[str, Counter]) -> str:
+    total = sum(results.values(), Counter())
+    goal(f"{title}: no usable unit spoilt", total["spoilt"], not total["spoilt"])
+    right = f"{total['right']} of {total['fixes']}"
+    goal(f"{title}: 90 % of the fixes right", right, total["right"] >= 0.9 * total["fixes"])
+    short = [name for name, each in results.items() if each["edited"] < 0.9 * each["left"]]
+    goal(f"{title}: nine units in ten usable in every case", f"not in {short}", not short)
     rows = [
         [
-            name,
+            f"`{name}`",
             f"{each['usable']} of {each['units']}",
             each["cleaned"],
             each["spoilt"],
             f"{each['right']} of {each['fixes']}",
             each["decisions"],
             f"{each['edited']} of {each['left']}",
-            each["flagged"],
         ]
         for name, each in results.items()
     ]
-    print_table(title, [*header, f"Usable after {MOST_DECISIONS}", "Flagged, of those"], rows)
-    total = sum(results.values(), Counter())
-    print(f"\nNo usable unit spoilt: {verdict(not total['spoilt'])}")
-    is_met = total["right"] >= 0.9 * total["fixes"]
-    print(f"90 % of the fixes right: {total['right']} of {total['fixes']}, {verdict(is_met)}")
-    is_met = all(each["edited"] >= 0.9 * each["left"] for each in results.values())
-    print(f"Nine units in ten usable in every case: {verdict(is_met)}")
+    header = [title, "Usable", "After auto-clean", "Spoilt by it", "Right fixes", "Decisions"]
+    return table([*header, f"Usable after at most {MOST_DECISIONS}"], rows)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=[*SHARED, *HELD_OUT], help="By default all five")
-    parser.add_argument("--keep", action="store_true", help="Use the decompositions of the last run")
-    args, as_found, planted = parser.parse_args(), {}, {}
-    for name in args.cases:
+def queue():
+    """Auto-clean and the queue, on each case as it was decomposed and with errors planted."""
+    as_found, planted = {}, {}
+    for name in (*SHARED, *HELD_OUT):
         case = shared_moving(name) if name in SHARED else own_case(name, HELD_OUT_SEED)
-        recording, judge = decomposed(case, args.keep), Judge(case)
+        recording, judge = hd.read(run_ours(case).path), Judge(case)
         as_found[name] = measured(recording, judge)
         planted[name] = measured(with_planted_errors(recording, judge), judge)
-    report("As decomposed", as_found)
-    report("With planted errors", planted)
+    yield _table("As decomposed", as_found)
+    yield _table("With planted errors", planted)
 
 
-if __name__ == "__main__":
-    main()
+def spoilt(train: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """A tenth of the discharges dropped, and as many false ones added."""
+    count = round(0.1 * len(train))
+    return np.append(random.permutation(train)[count:], random.integers(train[0], train[-1], count))
+
+
+def auto_clean():
+    """Auto-clean on spoilt copies of the true trains of the units that we find."""
+    random, befores, afters = np.random.default_rng(0), [], []
+    for case in shared_simulations():
+        recording, judge, found = hd.read(run_ours(case).path), Judge(case), {}
+        rate = recording.sampling_rate
+        for unit in recording.units:
+            index, true = judge.truth(unit)
+            if agreement(unit.discharges, true, rate).rate >= 0.5:
+                found[index] = true[(true >= 0) & (true < recording.n_samples)]
+        units = [hd.MotorUnit(id=index, discharges=spoilt(true, random)) for index, true in found.items()]
+        recording = recording.with_units(units)
+        for rates, each in ((befores, recording), (afters, hd.apply_edit(recording, hd.edits.AutoClean()))):
+            rates += [agreement(found[unit.id], unit.discharges, rate).rate for unit in each.units]
+    n_worse, median = np.less(afters, befores).sum(), np.median(afters)
+    yield (
+        f"Auto-clean takes the median RoA from {np.median(befores):.2f} to {median:.3f}. "
+        f"Of {len(afters)} units, {n_worse} get worse, and the lowest ends at {min(afters):.2f}."
+    )
+    goal("A median of 0.99, and none worse", f"{median:.3f}, {n_worse}", median >= 0.99 and not n_worse)

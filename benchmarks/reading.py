@@ -1,21 +1,21 @@
 """Time and peak memory of reading each format, at the usual size and at ten times it.
 
-python benchmarks/reading.py [--only NAME ...] [--seconds 30]
-
 The files are made on the first run, which takes a few minutes and about 3 GB in benchmarks/.work.
 """
 
-import argparse
 import json
 import shutil
 import sys
 from pathlib import Path
 
-from harness import hardware_line, print_table, run_measured, verdict, work_folder
+from harness import goal, run_measured, work_folder
+from page import listed, span
 
 from tests.io.made_files import MAKERS, RATE, counts
 
 N_CHANNELS = 64
+LENGTHS_S = (30, 300)
+SLOW_S = 5
 MEMORY_GOAL = 1.5  # times the float32 signal
 TIME_GOAL = 15  # times as long, for ten times the file
 
@@ -55,33 +55,21 @@ def measure(name: str, seconds: int) -> list[float]:
     return json.loads(run_measured(command).output)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=MAKERS, default=list(MAKERS), metavar="NAME")
-    parser.add_argument("--seconds", type=int, default=30, help="The usual length of a recording")
-    args = parser.parse_args()
-    print(hardware_line())
-    rows = []
-    for name in args.only:
-        (short_s, short_peak), (long_s, long_peak) = (measure(name, n * args.seconds) for n in (1, 10))
-        growth, peak = long_s / short_s, max(short_peak, long_peak)
-        times = (f"{short_s:.2f}", f"{long_s:.2f}", f"{growth:.1f}, {verdict(growth <= TIME_GOAL)}")
-        rows.append((name, *times, f"{short_peak:.2f}", f"{long_peak:.2f}", verdict(peak <= MEMORY_GOAL)))
-    short, long = f"{args.seconds} s", f"{10 * args.seconds} s"
-    print_table(
-        f"Reading {N_CHANNELS} channels at {RATE} Hz: median CPU seconds, and peak memory over the EMG",
-        (
-            "Format",
-            short,
-            long,
-            f"Growth (goal: 10, at most {TIME_GOAL})",
-            f"Peak, {short}",
-            f"Peak, {long}",
-            f"At most {MEMORY_GOAL}",
-        ),
-        rows,
+def reading():
+    """Time and memory of reading each format."""
+    peaks, times, growths = [], {}, {}
+    for name in MAKERS:
+        (short_s, short_peak), (times[name], long_peak) = (measure(name, each) for each in LENGTHS_S)
+        peaks += [short_peak, long_peak]
+        growths[name] = times[name] / short_s
+        measured = f"{short_s:.2f} and {times[name]:.2f} s; peaks {short_peak:.2f} and {long_peak:.2f}"
+        is_met = growths[name] <= TIME_GOAL and max(short_peak, long_peak) <= MEMORY_GOAL
+        goal(f"{name} in proportion, within {MEMORY_GOAL} times its signal", measured, is_met)
+    yield (
+        f"In {len(MAKERS)} kinds of file with {N_CHANNELS} channels at {RATE} Hz, peak memory is "
+        f"{span(peaks, '.1f')} times the float32 signal. Reading {LENGTHS_S[1]} s takes "
+        f"{span(times.values(), '.2g')} CPU-seconds (over {SLOW_S}: "
+        f"{listed(name for name in MAKERS if times[name] > SLOW_S)}). That is {span(growths.values())} times "
+        f"as long as {LENGTHS_S[0]} s (over {TIME_GOAL}: "
+        f"{listed(name for name in MAKERS if growths[name] > TIME_GOAL)})."
     )
-
-
-if __name__ == "__main__":
-    main()

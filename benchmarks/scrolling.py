@@ -1,4 +1,4 @@
-"""Scrolling the traces of a short recording and of a long one. Needs a display: use xvfb-run if headless."""
+"""Scrolling the traces of a short recording and of a long one."""
 
 from dataclasses import replace
 from itertools import cycle
@@ -7,7 +7,8 @@ from time import perf_counter
 
 import numpy as np
 import psutil
-from harness import hardware_line, median_seconds, print_table, verdict, work_folder
+from harness import goal, median_seconds, scratch_folder
+from page import table
 
 import napari_hdsemg as hd
 from napari_hdsemg.io.formats.native.signal import StoredEmg
@@ -26,10 +27,8 @@ class Tiled:
 
 
 def write_files() -> tuple[Path, Path]:
-    short, long = (work_folder("scrolling") / name for name in ("64-channels.h5", "384-channels.h5"))
+    short, long = (scratch_folder("scrolling") / name for name in ("64-channels.h5", "384-channels.h5"))
     sample = hd.sample_recording(duration_s=30)
-    for path in (short, long):
-        path.unlink(missing_ok=True)
     hd.write(sample, short)
     grids = [hd.Grid.from_model("GR08MM1305", range(first, first + 64)) for first in range(0, 384, 64)]
     auxiliary = [replace(signal, values=np.tile(signal.values, 20)) for signal in sample.auxiliary]
@@ -58,7 +57,8 @@ def scroll_seconds(window: Driver, length_s: float) -> float:
     return median_seconds(lambda: window.key(next(keys)), repeats=12)
 
 
-def main() -> None:
+def scrolling():
+    """Opening and scrolling a long recording beside a short one. Opens a window."""
     short, long = write_files()
     window, reads, process = Driver.launch(), count_stored_reads(), psutil.Process()
     scrolls = {}
@@ -72,35 +72,22 @@ def main() -> None:
             window.show(step)
             if step == "inspect":
                 window.press("By column")
-            scrolls.setdefault((step, length_s), []).append(scroll_seconds(window, length_s))
+            scrolls.setdefault(f"{step.title()}, {length_s} s window", []).append(
+                scroll_seconds(window, length_s)
+            )
     window.close()
     size = long.stat().st_size
     for path in (short, long):
         path.unlink()
 
-    print(hardware_line())
-    print_table(
-        "One scroll, from the key to the finished frame",
-        ["Step, window", "64 channels × 30 s", "384 channels × 10 min", "Ratio", "Goal: at most 2"],
-        [
-            (
-                f"{step}, {length_s} s",
-                f"{a * 1e3:.0f} ms",
-                f"{b * 1e3:.0f} ms",
-                f"{b / a:.2f}",
-                verdict(b <= 2 * a),
-            )
-            for (step, length_s), (a, b) in scrolls.items()
-        ],
-    )
     seconds, read_bytes, grown_bytes = opening
-    partly = is_stored and max(read_bytes, grown_bytes) < size / 10
-    print_table(
-        f"Opening the long recording ({size / 1e9:.2f} GB) until it is on screen",
-        ["Time", "EMG read", "Memory taken", "Goal: not read whole"],
-        [(f"{seconds:.2f} s", f"{read_bytes / 1e6:.1f} MB", f"{grown_bytes / 1e6:.0f} MB", verdict(partly))],
+    yield (
+        f"The long recording, {size / 1e9:.1f} GB as `.h5`, is on screen in {seconds:.2f} s, "
+        f"with {read_bytes / 1e6:.0f} MB of EMG read."
     )
-
-
-if __name__ == "__main__":
-    main()
+    rows = ((name, *(f"{each * 1e3:.0f} ms" for each in pair)) for name, pair in scrolls.items())
+    yield table(["One scroll", "64 channels × 30 s", "384 channels × 10 min"], rows)
+    slower = max(b / a for a, b in scrolls.values())
+    goal("The long one at most twice as slow", f"{slower:.2f}", slower <= 2)
+    is_partly = is_stored and max(read_bytes, grown_bytes) < size / 10
+    goal("Not read whole", f"{grown_bytes / 1e6:.0f} MB of memory taken", is_partly)

@@ -6,7 +6,7 @@ from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
-from harness import shared_path, work_folder
+from harness import scratch_folder, shared_path
 from scipy.io import savemat
 from threadpoolctl import threadpool_limits
 
@@ -90,7 +90,7 @@ def half_cases(halving: str = "squares") -> list[Case]:
             channel_map[(sides == side) & (channel_map != NO_ELECTRODE)],
         )
         half = hd.Recording(emg=whole.emg[np.sort(channels)], sampling_rate=whole.sampling_rate)
-        cases.append(Case(name, work_folder("cases") / f"{name}.mat"))
+        cases.append(Case(name, scratch_folder("cases") / f"{name}.mat"))
         write_signal(half, cases[-1].path)
     return cases
 
@@ -101,7 +101,7 @@ def generated_case(name: str, seed: int = 0, folder: Path | None = None) -> Case
     own_seed = 1000 * seed + GENERATED.index(name)
     with threadpool_limits(1):  # the same bits on any number of cores, since they key the peers' results
         simulation = _hybrid(own_seed) if name in HYBRIDS else simulate(HARD_CASES[name], own_seed)
-    path = (folder or work_folder("cases")) / (f"{name}-seed{seed}.mat" if seed else f"{name}.mat")
+    path = (folder or scratch_folder("cases")) / (f"{name}-seed{seed}.mat" if seed else f"{name}.mat")
     write_signal(simulation.recording, path)
     write_truth(simulation, path)
     return Case(name, path)

@@ -7,7 +7,7 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-from harness import shared_path, work_folder
+from harness import scratch_folder, shared_path
 from threadpoolctl import threadpool_limits
 
 from evidence.cases import Case, real_recording, slack_ms, write_afresh, write_truth
@@ -57,7 +57,7 @@ def own_simulation(name: str, seed: int = 0) -> Simulation:
 
 def written_case(name: str, simulation: Simulation, folder: Path | None = None) -> Case:
     """As our own file, which can hold an angle."""
-    path = (folder or work_folder("cases")) / f"{name}.h5"
+    path = (folder or scratch_folder("cases")) / f"{name}.h5"
     write_afresh(simulation.recording, path)
     write_truth(simulation, path)
     return Case(name, path)

@@ -3,8 +3,6 @@
 import json
 import sys
 from dataclasses import replace
-from importlib import import_module
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,13 +11,6 @@ import napari_hdsemg as hd
 
 RATE = 2048
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="the benchmarks need Linux or macOS")
-
-
-@pytest.fixture
-def load(monkeypatch, tmp_path):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
-    monkeypatch.setattr(import_module("harness"), "WORK", tmp_path)
-    return import_module
 
 
 def regular_train(seed):
