@@ -85,7 +85,7 @@ def pci_speed():
     ours = median_seconds(lambda: pci_index(trains, rate, n_samples), repeats=11)
     growth = median_seconds(lambda: pci_index(longer, rate, 10 * n_samples), repeats=11) / ours
 
-    theirs, remark = PEER_S, " ‡"
+    theirs, remark = PEER_S, "‡"
     if peers.wanted != "cached":
         try:
             output = run_measured([peer_python("openhdemg"), "-c", PEER_SCRIPT, path]).output

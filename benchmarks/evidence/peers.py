@@ -79,4 +79,4 @@ def peer_counts(peer: str, case: Case, count: Callable[[Run, Case], Counts]) -> 
         run = fresh_run(peer, case)
     if run:
         return count(run, case)
-    return Counts(RECORDED[peer][case.name], " †") if case.name in RECORDED[peer] else Counts((), "not run")
+    return Counts(RECORDED[peer][case.name], "†") if case.name in RECORDED[peer] else Counts((), "not run")

@@ -54,7 +54,7 @@ def speed():
     """Time and memory on the real recording, beside MUniverse's."""
     runs = {name: time_ours(real_case(), *flags) for name, flags in FLAGS.items()}
     peer = None if peers.wanted == "cached" else peers.fresh_run("muniverse", real_case())
-    (peer_s, peer_gb), mark = ((peer.seconds, peer.peak_gb), "") if peer else (MUNIVERSE_COST, " ‡")
+    (peer_s, peer_gb), mark = ((peer.seconds, peer.peak_gb), "") if peer else (MUNIVERSE_COST, "‡")
     rows = [[name, f"{run.seconds:.1f}", f"{run.peak_gb:.2f}"] for name, run in runs.items()]
     rows.append([NAMES["muniverse"], f"{peer_s:.1f}{mark}", f"{peer_gb:.2f}"])
     yield table(["Program", "Seconds", "Peak GB"], rows)

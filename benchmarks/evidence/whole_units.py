@@ -61,17 +61,19 @@ def _scored(case: Case) -> tuple[list, list[Outcome]]:
 
 
 def _bad_cases(found: dict[str, list[Outcome]]) -> str:
-    return listed(
-        f"`{name}` ({n_usable(each)} of {len(each)})"
-        for name, each in found.items()
-        if n_usable(each) < max(FEW_USABLE, len(each) / 2)
-    )
+    bad = []
+    for name, each in found.items():
+        if n_usable(each) < len(each) / 2:
+            bad.append(f"`{name}` (only {n_usable(each)} of {len(each)} usable)")
+        elif n_usable(each) < FEW_USABLE:
+            bad.append(f"`{name}` (only {len(each)} found)")
+    return listed(bad)
 
 
 def _weaknesses(found: dict[str, list[Outcome]], explosive: Case) -> str:
     trains = run_ours(explosive).trains
     return (
-        f"**We do badly** on {_bad_cases(found)}, where under {FEW_USABLE} or under half are usable. "
+        f"**We do badly** on {_bad_cases(found)}. "
         f"In the holds of `{explosive.name}` alone, without the onsets, "
         f"{n_accurate_in_holds(trains, explosive)} of {len(trains)} are accurate."
     )
