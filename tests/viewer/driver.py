@@ -152,4 +152,6 @@ class Driver:
 
     def screenshot(self, path: str | Path) -> None:
         self.settle()
+        # Only a running event loop would take away the sliders that napari has discarded.
+        QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
         self.workspace.main_window.grab().save(str(path))

@@ -1,7 +1,10 @@
+from collections import defaultdict
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from qtpy import QtWidgets
+from qtpy.QtCore import Qt
 
 from napari_hdsemg.viewer.steps.order import STEPS
 
@@ -24,6 +27,7 @@ def test_every_step_fits_the_dock_and_shows_its_scene_or_says_what_it_needs(wind
                 assert not window.viewer.layers
             elif recording is not None and name not in CAN_TAKE_FILES:
                 assert window.scene is not None, name
+            assert not any(layer.editable for layer in window.viewer.layers), name
             scroller = widget.native.findChild(QtWidgets.QScrollArea)
             assert scroller.widget().width() <= scroller.viewport().width(), name
             controls = [
@@ -34,3 +38,22 @@ def test_every_step_fits_the_dock_and_shows_its_scene_or_says_what_it_needs(wind
     size = window.workspace.main_window.size()
     assert (size.width(), size.height()) == (1366, 768)
     assert window.canvas.width() > 950
+
+
+def test_a_column_has_one_name_and_one_explanation_in_every_step(users_napari, small_recording):
+    users_napari.session.load(small_recording)
+    tips = defaultdict(set)
+    for name in ("decompose", "covisi", "edit", "analyse"):
+        for table in users_napari.show(name).native.findChildren(QtWidgets.QTableView):
+            header = partial(table.model().headerData, orientation=Qt.Orientation.Horizontal)
+            for column in range(table.model().columnCount()):
+                tips[header(column)].add(header(column, role=Qt.ItemDataRole.ToolTipRole))
+    assert not {"n", "CoV", "Acc."} & set(tips)
+    for heading, word in (
+        ("SIL", "Silhouette"),
+        ("PNR", "noise"),
+        ("CoVISI", "variation"),
+        ("Accuracy", "true"),
+    ):
+        (tip,) = tips[heading]
+        assert word in tip

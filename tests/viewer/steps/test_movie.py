@@ -1,8 +1,12 @@
 """The Movie page, in a napari that the user started."""
 
+from dataclasses import replace
+
 import dask.array as da
 import numpy as np
 import pytest
+
+import napari_hdsemg as hd
 
 
 def test_the_sample_shows_its_territories_and_scrolls_with_its_movie(users_napari, napari_warnings):
@@ -36,6 +40,23 @@ def test_the_sample_shows_its_territories_and_scrolls_with_its_movie(users_napar
     assert average.extent.world[:, 0] == pytest.approx([-0.05, 0.1])
     assert 0 < viewer.dims.point[0] < 0.03
     assert napari_warnings == []
+
+
+def test_a_movie_that_comes_after_their_volume_is_chosen_and_timed_by_its_trigger(
+    users_napari, small_recording
+):
+    pulses = np.zeros(small_recording.n_samples)
+    pulses[1024 : 1024 + 100 * 32] = np.tile(np.arange(32) < 8, 100)
+    recording = replace(small_recording, auxiliary=[hd.AuxiliaryChannel(name="Camera", values=pulses)])
+    page = users_napari.show("analyse", recording).movie
+    users_napari.press("Movie")
+    assert page.layer.value.name == "theirs"
+    video = users_napari.viewer.add_image(np.zeros((100, 8, 8)))
+    users_napari.settle()
+    assert page.layer.value is video
+    page.trigger.native.setCurrentText("Camera")
+    users_napari.settle()
+    assert page.alignment.text() == "100 frames at 64 Hz, from 0.500 to 2.047 s."
 
 
 def test_a_colour_video_without_a_clock_is_aligned_by_hand_and_can_be_cancelled(window, small_recording):

@@ -86,8 +86,6 @@ def _update(layer: Layer, old: LayerData | None, new: LayerData) -> None:
         layer.data = new.data
     for key, value in changed.items():
         setattr(layer, key, _colormap(value) if key == "colormap" else value)
-    if layer.editable:
-        layer.editable = False
 
 
 def _fits(old: LayerData, new: LayerData) -> bool:
@@ -212,6 +210,7 @@ class SceneLayers:
                     if content.kind is Shapes:
                         internals.keep_shader(self._viewer, layer)
                     self._watch(layer)
+                layer.editable = False  # napari undoes this when it adds a layer, or gives it new data
                 if layers.index(layer) > above:
                     layers.move(layers.index(layer), above)
                 above = layers.index(layer)

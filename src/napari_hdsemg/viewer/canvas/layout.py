@@ -15,7 +15,7 @@ LINE_PX = 16
 CHARACTER_PX = 6.6
 _TITLE_CHARACTER_PX, _HINT_CHARACTER_PX = 7.8, 5.8
 _COLORBAR_PX = 72
-_SIDE_SHARE = 0.25
+_SIDE_PX = 210  # what the side panels need to be read
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,7 +156,7 @@ def lay_out(scene: Scene, view: View) -> list[Frame]:
     title, hint = captions(scene, view)
     top = 12 + LINE_PX * len(title) if title else 0
     height = view.height_px - top - (4 + LINE_PX * len(hint) if hint else 0)
-    side_px = round(view.width_px * _SIDE_SHARE) if scene.side else 0
+    side_px = round(max(view.width_px / 4, min(view.width_px / 3, _SIDE_PX))) if scene.side else 0
     rows = [[row] if isinstance(row, Panel) else row for row in scene.rows]
     main = _stack([row for row in rows if row], time, 0, top, view.width_px - side_px, height)
     side = _stack([[panel] for panel in scene.side], time, view.width_px - side_px, top, side_px, height)

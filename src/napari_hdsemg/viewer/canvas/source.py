@@ -8,6 +8,10 @@ from napari_hdsemg.viewer.canvas.marks import Pointer, Scene, View
 Drag = Literal["pan", "box", "span", "free"]
 
 
+def paging(turn: Callable[[int], Any]) -> dict[str, Callable[[], Any]]:
+    return {"PgUp": lambda: turn(-1), "PgDown": lambda: turn(1)}
+
+
 class MouseTool:
     """What the mouse does on a scene. This one only pans."""
 
@@ -55,8 +59,10 @@ class SceneSource:
         raise NotImplementedError
 
     def first_window(self) -> tuple[float, float]:
+        """A short one lies in the middle, because recordings begin at rest."""
         start, stop = self.time_limits()
-        return start, min(stop, start + (self.first_window_s or stop - start))
+        middle = round((start + stop) / 2)
+        return (middle, middle + self.first_window_s) if self.first_window_s else (start, stop)
 
     def scene(self, view: View) -> Scene | None:
         return None

@@ -225,6 +225,10 @@ class Table(QTableView):
         if key in self.ordered_keys:
             self.scrollTo(self._rows.index(self.ordered_keys.index(key), 0))
 
+    def pick_after(self, key: Hashable, step: int) -> None:
+        if key in (keys := self.ordered_keys):
+            self.picked.emit(keys[(keys.index(key) + step) % len(keys)])
+
     def enlarge(self, title: str) -> QDialog:
         """Show the same rows in a window of their own."""
         dialog = QDialog(self, windowTitle=title)

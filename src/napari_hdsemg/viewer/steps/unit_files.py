@@ -20,6 +20,7 @@ from napari_hdsemg.model.unit import MotorUnit
 from napari_hdsemg.model.wording import counted
 from napari_hdsemg.study.covisi import WriteLog
 from napari_hdsemg.viewer.canvas.marks import Pointer
+from napari_hdsemg.viewer.canvas.source import paging
 from napari_hdsemg.viewer.controls import dialogs
 from napari_hdsemg.viewer.controls.columns import explained
 from napari_hdsemg.viewer.controls.files import FileChooser
@@ -192,17 +193,9 @@ class UnitFilesWidget(StepWidget):
         else:
             super().on_click(pointer)
 
-    def _step_through(self, step: int) -> None:
-        if keys := self.table.ordered_keys:
-            self.pick(keys[(keys.index(self.current) + step) % len(keys)])
-
     def shortcuts(self) -> Mapping[str, Callable[[], Any]]:
-        return {
-            "PgUp": lambda: self._step_through(-1),
-            "PgDown": lambda: self._step_through(1),
-            "Ctrl+Z": self._undo,
-            "Ctrl+Shift+Z": self._redo,
-        }
+        keys = paging(lambda step: self.table.pick_after(self.current, step))
+        return keys | {"Ctrl+Z": self._undo, "Ctrl+Shift+Z": self._redo}
 
     def require_rows(self) -> None:
         if self.running:

@@ -102,7 +102,10 @@ class MoviePage(Page[MovieAverages]):
 
     def refresh(self) -> None:
         movies = self._movies()
+        new = [layer for layer in movies.values() if layer not in self.layer.choices]
         self.layer.offer(movies)
+        if new and self.link.movie is None:
+            self.layer.choose(new[0])  # what was on offer until now may be a volume, and no movie
         self.trigger.offer(
             {"None": None, **{signal.name: signal.name for signal in self.recording.auxiliary}}
         )
@@ -168,6 +171,4 @@ class MoviePage(Page[MovieAverages]):
     def _add_layers(self) -> None:
         unit_ids = self.table.selected_keys or [self.unit_id]
         added = add_movie_layers(self.host.viewer, self.finished_result(), unit_ids=unit_ids)
-        self.host.say(
-            f"Added {counted(len(added), 'layer')}. Click Analyse to come back to this picture.", "good"
-        )
+        self.host.say(f"Added {counted(len(added), 'layer')}. Click Analyse to come back here.", "good")

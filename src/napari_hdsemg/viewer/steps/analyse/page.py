@@ -10,7 +10,7 @@ from napari_hdsemg.model.errors import HdsemgError
 from napari_hdsemg.model.progress import Progress
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.viewer.canvas.marks import Scene, View
-from napari_hdsemg.viewer.canvas.source import MouseTool
+from napari_hdsemg.viewer.canvas.source import MouseTool, paging
 from napari_hdsemg.viewer.controls import dialogs
 from napari_hdsemg.viewer.controls.parts import column, row
 from napari_hdsemg.viewer.controls.tasks import Task
@@ -52,7 +52,7 @@ class Page(MouseTool, Generic[Result]):
         self.session.unit_id = ids[(ids.index(self.unit_id) + step) % len(ids)]
 
     def shortcuts(self) -> Mapping[str, Callable[[], Any]]:
-        return {"PgUp": lambda: self.step_through(-1), "PgDown": lambda: self.step_through(1)}
+        return paging(self.step_through)
 
     @property
     def recording(self) -> Recording:

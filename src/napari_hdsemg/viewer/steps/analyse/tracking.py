@@ -101,9 +101,7 @@ class TrackingPage(Page[list[Match]]):
         self.table.select(self._position)
         self._review.setVisible(bool(self.pairs))
         if path is None:
-            self.summary.set(
-                "Tracking needs a second recording from the same electrodes, with its units.", "info"
-            )
+            self.summary.set("Choose a second recording from the same electrodes, with its units.", "info")
         elif self.result is None:
             self.summary.set(f"The other recording: {path.name}")
         else:
@@ -115,8 +113,7 @@ class TrackingPage(Page[list[Match]]):
         self.host.on_edited()
 
     def step_through(self, step: int) -> None:
-        if keys := self.table.ordered_keys:
-            self._show_pair(keys[(keys.index(self._position) + step) % len(keys)])
+        self.table.pick_after(self._position, step)
 
     def shortcuts(self) -> Mapping[str, Callable[[], Any]]:
         keys = {"C": partial(self._decide, "confirmed"), "X": partial(self._decide, "rejected")}
@@ -129,9 +126,9 @@ class TrackingPage(Page[list[Match]]):
         self.session.update(with_analysis(self.recording, "Reviewed tracked units.", {"tracking": decisions}))
         self.step_through(1)
 
-    def scene(self, view: View) -> Scene | None:
+    def scene(self, view: View) -> Scene:
         if not self.pairs:
-            return None
+            return Scene.notice("Matching units appear here, side by side.")
         return match_scene(self.pairs[self._position], self.recording.name, self._other_name)
 
     def _export(self) -> None:

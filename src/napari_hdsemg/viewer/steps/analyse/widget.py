@@ -29,10 +29,7 @@ class AnalyseWidget(StepWidget):
         self.add(self.tabs, *(page.body for page in pages))
         self.add_actions(*(page.actions for page in pages))
         for page in pages:
-            figure = self.button(
-                "Save figure…", "Save what the canvas shows, on white, as PDF or PNG", self._save_figure
-            )
-            fill(page.actions, figure)
+            fill(page.actions, self.button("Save figure…", "As PDF or PNG, on white", self._save_figure))
 
     @property
     def page(self) -> Page[Any]:

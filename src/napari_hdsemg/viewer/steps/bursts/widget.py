@@ -21,6 +21,7 @@ from napari_hdsemg.model.progress import Progress
 from napari_hdsemg.model.step import Step
 from napari_hdsemg.model.wording import counted
 from napari_hdsemg.viewer.canvas.marks import Pointer, Scene, View
+from napari_hdsemg.viewer.canvas.source import paging
 from napari_hdsemg.viewer.controls import dialogs
 from napari_hdsemg.viewer.controls.fields import number_box
 from napari_hdsemg.viewer.controls.parts import Folded, Note, Tabs, labelled
@@ -278,10 +279,7 @@ class BurstsWidget(StepWidget):
         return "" if epoch is None else explain_epoch(self.picture.result, epoch)
 
     def shortcuts(self) -> dict[str, Callable[[], None]]:
-        return {
-            "PgUp": lambda: self._go_to_epoch(self.epoch.value - 1),
-            "PgDown": lambda: self._go_to_epoch(self.epoch.value + 1),
-        }
+        return paging(lambda step: self._go_to_epoch(self.epoch.value + step))
 
     def _select(self, number: int | None) -> None:
         self.selected = number

@@ -20,6 +20,7 @@ from napari_hdsemg.model.workflow import DECOMPOSE
 from napari_hdsemg.preprocessing.joining import arranged, parted
 from napari_hdsemg.trains.repeats import grids_that_saw, list_grids
 from napari_hdsemg.viewer.canvas.marks import Pointer, Scene, View
+from napari_hdsemg.viewer.canvas.source import paging
 from napari_hdsemg.viewer.controls import dialogs
 from napari_hdsemg.viewer.controls.columns import UNIT_COLUMNS, sureness_note, unit_cells
 from napari_hdsemg.viewer.controls.parts import Note, Tabs, column, row
@@ -174,11 +175,7 @@ class DecomposeWidget(StepWidget):
         return f"Unit {unit.id} · {pointer.x:.2f} s" if unit else f"{pointer.x:.2f} s"
 
     def shortcuts(self) -> Mapping[str, Callable[[], Any]]:
-        return {"PgDown": lambda: self._step_unit(1), "PgUp": lambda: self._step_unit(-1)}
-
-    def _step_unit(self, step: int) -> None:
-        if self.session.unit_id in (order := self.table.ordered_keys):
-            self._pick(order[(order.index(self.session.unit_id) + step) % len(order)])
+        return paging(lambda step: self.table.pick_after(self.session.unit_id, step))
 
     def _pick(self, unit_id: int) -> None:
         if not self._decomposing:

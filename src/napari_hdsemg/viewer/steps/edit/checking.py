@@ -1,7 +1,6 @@
 """Going through the queue of suspects, and deciding on the discharge whose waveform is on show."""
 
 from bisect import bisect
-from collections.abc import Callable
 
 from napari_hdsemg.analysis.sureness import sureness_of
 from napari_hdsemg.editing import edits
@@ -124,7 +123,7 @@ class Checking:
         return sample
 
     def _make(self, edit: Edit) -> None:
-        then: Callable[[], None] | None = self._go_on if self._editor.display.proposed else None
+        then = self._go_on if self._editor.display.proposed else None
         if _takes_the_emg(edit):
             self._actions.in_background(edit, "Computing the pulse trains", then=then)
             return

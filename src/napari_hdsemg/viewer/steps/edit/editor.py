@@ -42,13 +42,12 @@ _TOOLS = {
 
 class Editor(StepWidget):
     step = "edit"
-    first_window_s = 8.0
     lock: QPushButton
 
     def build(self) -> None:
         self.display, self.background = UnitDisplay(), Background(self, self.on_judged)
         self._order: list[int] = []
-        self.table = Table(EDITOR_COLUMNS, visible_rows=5)
+        self.table = Table(EDITOR_COLUMNS, visible_rows=3)
         self.table.picked.connect(self.session.select_unit)
         self.table.horizontalHeader().sortIndicatorChanged.connect(lambda: self._order.clear())
         self.table.double_clicked.connect(self.show_unit)
@@ -96,9 +95,6 @@ class Editor(StepWidget):
 
     def first_window(self) -> tuple[float, float]:
         """From where the unit starts to fire, since a recording starts at rest."""
-        start_s, stop_s = super().first_window()
         unit = self.session.unit
-        if unit is None or not unit.n_discharges:
-            return start_s, stop_s
-        first_s = unit.discharges[0] / self.recording.sampling_rate - 0.5
-        return start_s + first_s, stop_s + first_s
+        first_s = unit.discharges[0] / self.recording.sampling_rate - 0.5 if unit and unit.n_discharges else 0
+        return first_s, first_s + 8

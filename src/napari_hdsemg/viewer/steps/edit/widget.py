@@ -159,9 +159,8 @@ class EditWidget(Editor):
         colors: dict[tuple[int, int], str] = {}
         for index, unit in enumerate(recording.units):
             if unit.flagged or unit.reviewed:
-                colors |= {
-                    (index, cell): "bad" if unit.flagged else "good" for cell in range(len(EDITOR_COLUMNS))
-                }
+                color = "bad" if unit.flagged else "good"
+                colors |= {(index, cell): color for cell in range(len(EDITOR_COLUMNS))}
             elif unit.accuracy < _TRUSTED_ACCURACY:
                 colors[index, list(EDITOR_COLUMNS).index("Accuracy")] = "warning"
         self.table.set_rows(list(self._rows.values()), [unit.id for unit in recording.units], colors)
@@ -183,7 +182,7 @@ class EditWidget(Editor):
 
     def _row(self, unit: MotorUnit) -> list[Any]:
         cells = dict(zip(UNIT_COLUMNS, unit_cells(self.recording, unit), strict=True))
-        cells |= {"⚑": unit.flagged, "✓": unit.reviewed}
+        cells |= {"⚑": "⚑" if unit.flagged else "", "✓": unit.reviewed}
         return [cells[heading] for heading in EDITOR_COLUMNS]
 
     def _follow_unit(self) -> None:
@@ -249,9 +248,7 @@ class EditWidget(Editor):
         display.waveforms = None
         if display.compared is not None:
             display.waveforms = self.background.waveforms(unit, display.compared, display.proposed_rival)
-        self._buttons["Accept [Y]"].enabled = (
-            display.proposed is not None and display.proposed.fix is not None
-        )
+        self._buttons["Accept [Y]"].enabled = bool(display.proposed and display.proposed.fix)
         return unit_scene(self.recording, unit, view, display, HINTS[self.tools.current])
 
     def shortcuts(self) -> dict[str, Callable[[], Any]]:

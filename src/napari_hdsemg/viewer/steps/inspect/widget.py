@@ -72,7 +72,7 @@ def _examine(
 
 class InspectWidget(PreparingWidget):
     step = "inspect"
-    first_window_s: float = 0.25
+    first_window_s = 0.25
     longest_window_s = 10.0
 
     def build(self) -> None:
@@ -133,11 +133,6 @@ class InspectWidget(PreparingWidget):
 
     def on_opened(self) -> None:
         self._findings, self._gain = None, 1.0
-
-    def first_window(self) -> tuple[float, float]:
-        # A recording tends to start at rest, where a sound channel looks like a dead one.
-        middle_s = self.time_limits()[1] / 2
-        return middle_s, middle_s + self.first_window_s
 
     def _current_findings(self) -> _Findings | None:
         found, recording = self._findings, self.recording

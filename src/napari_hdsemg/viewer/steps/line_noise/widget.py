@@ -47,7 +47,6 @@ def _preview(recording: Recording, settings: LineNoiseSettings, progress: Progre
 
 class LineNoiseWidget(PreparingWidget):
     step = "line_noise"
-    first_window_s = 1.0
     longest_window_s = 120.0
 
     def build(self) -> None:
@@ -68,6 +67,9 @@ class LineNoiseWidget(PreparingWidget):
 
     def on_opened(self) -> None:
         self._preview = self._followed = None
+
+    def first_window(self) -> tuple[float, float]:
+        return 0.0, 1.0  # hum shows best at rest
 
     def refresh(self) -> None:
         super().refresh()

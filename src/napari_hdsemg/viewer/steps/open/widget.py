@@ -149,12 +149,6 @@ class OpenWidget(StepWidget):
             n_samples = _MOVIE_SAMPLES if movie else _MOST_VALUES / n_channels
             self.first_window_s, self.longest_window_s = 0.15 if movie else 1.0, n_samples / rate
 
-    def first_window(self) -> tuple[float, float]:
-        # The middle, because recordings begin at rest.
-        start, stop = self.time_limits()
-        middle = round((start + stop) / 2)
-        return (middle, middle + self.first_window_s) if self.first_window_s else (start, stop)
-
     def scene(self, view: View) -> Scene | None:
         recording, grid_index = self.session.recording, self.grid_choice.value
         if recording is None:

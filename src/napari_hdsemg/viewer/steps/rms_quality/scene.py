@@ -88,12 +88,13 @@ def class_panels(result: RmsResult, view: View) -> list[Panel]:
         across, down = grid_axes(grid)
         title = "RMS (µV)" if len(result.grids) == 1 else f"Grid {index}"
         panels.append(Panel(f"classes:{index}", marks, down, across, title, equal_aspect=True))
-    return [*panels, _key_panel(class_counts([result]), 0.3 * len(panels) + 0.1)]
+    return [*panels, _key_panel(class_counts([result]), 0.4 * len(panels) + 0.1)]
 
 
 def _key_panel(counts: dict[str, int], width: float) -> Panel:
     rows = np.arange(len(counts))
-    texts = [f"{quality} ({class_range(quality)}): {count}" for quality, count in counts.items()]
+    ranges = {quality: f" ({class_range(quality)})" for quality in UPPER_LIMITS_UV}
+    texts = [f"{quality}{ranges.get(quality, '')}: {count}" for quality, count in counts.items()]
     colors = [CLASS_COLORS[each] for each in counts]
     marks = Boxes(0, 0.06, rows - 0.25, rows + 0.25, color=colors), Text(0.09, rows, texts, "left")
     return Panel("key", marks, Axis(len(rows) + 2, -3, ticks={}), Axis(-0.05, 1, ticks={}), width=width)
@@ -131,10 +132,10 @@ def summary_panels(results: Sequence[RmsResult], show_names: bool) -> list[Panel
     overall = _bar_marks([mean], [sd], [quality_of(mean)])
     across = Axis(-0.8, len(noises) - 0.2, "Recording", names)
     return [
-        Panel("recordings", each, rms, across, "Mean ± SD", width=2.6),
+        Panel("recordings", each, rms, across, "Mean ± SD", width=2.3),
         Panel("overall", overall, rms, Axis(-0.8, 0.8, "Channels", {0: "all"}), "Overall", width=0.9),
         Panel("shares", wedges, circle, circle, "Channels", width=1.1, equal_aspect=True),
-        _key_panel(counts, 1.5),
+        _key_panel(counts, 2),
     ]
 
 
