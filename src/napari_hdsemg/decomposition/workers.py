@@ -1,16 +1,22 @@
 """Threads for the decomposition. Tasks are cut the same way for any count, so results do not depend on it."""
 
 import os
+import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import partial
+from operator import call
 from typing import Any, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
+from napari_hdsemg.decomposition.helper import Helper
+from napari_hdsemg.model.arrays import Floats
 from napari_hdsemg.model.progress import Progress
 
 Result = TypeVar("Result")
@@ -24,7 +30,8 @@ class Workers:
     What a task maps, it runs itself, since the other threads may be waiting for that task.
     """
 
-    def __init__(self, pool: ThreadPoolExecutor, progress: Progress) -> None:
+    def __init__(self, pool: ThreadPoolExecutor, progress: Progress, helper: Helper | None = None) -> None:
+        self._helper = helper
         self._pool, self._progress, self._owner = pool, progress, threading.get_ident()
         self._fraction, self._message, self._reported = 0.0, "Reading the EMG", 0.0
 
@@ -54,6 +61,55 @@ class Workers:
             return [function(item) for item in items]
         return [self.result(future) for future in [self._pool.submit(function, item) for item in items]]
 
+    def array(self, shape: tuple[int, int]) -> Floats:
+        """One that ``map_apart`` need not copy, until the next is asked for."""
+        if self._helper:
+            try:
+                return self._helper.array(shape)
+            except OSError:
+                self._helper = None
+        return np.empty(shape, dtype=np.float32)
+
+    def map_apart(
+        self,
+        function: Callable[[Any, Any], Result],
+        context: object,
+        items: Sequence[Any],
+        costs: Sequence[float],
+        chore: Callable[[], None] = lambda: None,
+        chore_cost: float = 0.0,
+    ) -> list[Result]:
+        """``function(context, item)`` for each item, some on copies in the helper process; and a chore here.
+
+        The function must change nothing, and of the context only the latest ``array`` may change.
+        """
+        helper = self._helper
+        if not (helper and helper.is_ready and threading.get_ident() == self._owner):
+            return self.map(call, [chore, *(partial(function, context, item) for item in items)])[1:]
+        here, there = _shared_out(costs, chore_cost)
+
+        def on_both() -> list[Result]:
+            if there:
+                helper.send(function, context, [items[index] for index in there])
+            chore()
+            results = {index: function(context, items[index]) for index in here}
+            answers = (there and helper.receive()) or [function(context, items[index]) for index in there]
+            results.update(zip(there, answers, strict=True))
+            return [results[index] for index in range(len(items))]
+
+        return self.call(on_both)
+
+
+def _shared_out(costs: Sequence[float], head_start: float) -> tuple[list[int], list[int]]:
+    """The items for this process and for the helper, of about equal cost."""
+    shares: tuple[list[int], list[int]] = [], []
+    loads = [head_start, 0.0]
+    for index in sorted(range(len(costs)), key=lambda each: -costs[each]):
+        lighter = int(loads[1] < loads[0])
+        shares[lighter].append(index)
+        loads[lighter] += costs[index]
+    return shares
+
 
 @contextmanager
 def threads_limited_to(count: int) -> Iterator[None]:
@@ -79,13 +135,21 @@ def _thread_count(blas: ThreadpoolController) -> int:
 
 
 @contextmanager
-def workers_for(progress: Progress) -> Iterator[Workers]:
-    """As many threads as BLAS may use, each with one BLAS thread: our products are many and small."""
+def workers_for(progress: Progress, helper_module: str = "") -> Iterator[Workers]:
+    """As many threads as BLAS may use, each with one BLAS thread: our products are many and small.
+
+    For long work, name the module that a helper process should load.
+    """
     blas = ThreadpoolController().select(user_api="blas")
-    count = _thread_count(blas)
+    count, helper = _thread_count(blas), None
+    if helper_module and count > 1 and not hasattr(sys, "frozen"):
+        with suppress(OSError):
+            helper = Helper(helper_module)
     with blas.limit(limits=1):
         pool = ThreadPoolExecutor(count, thread_name_prefix="decompose")
         try:
-            yield Workers(pool, progress)
+            yield Workers(pool, progress, helper)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
+            if helper:
+                helper.close()

@@ -34,6 +34,16 @@ def _count_lags(first: Samples, second: Samples, counts: Samples, slack: int) ->
     return best, most
 
 
+@njit(cache=True)
+def _largest_overlap(first: Samples, others: Samples, stops: Samples, reach: int, slack: int) -> float:
+    largest, start, counts = 0.0, 0, np.empty(2 * reach + 1, dtype=np.int64)
+    for stop in stops:
+        counts[:] = 0
+        most = _count_lags(first, others[start:stop], counts, slack)[1]
+        largest, start = max(largest, most / max(1, min(len(first), stop - start))), stop
+    return min(largest, 1.0)
+
+
 def _best_lag(first: Samples, second: Samples, reach: int, slack: int = 0) -> tuple[int, int]:
     counts = np.zeros(2 * reach + 1, dtype=np.int64)
     # Copies, so that read-only and strided arrays need no compilation of their own.
@@ -46,11 +56,15 @@ class Agreement(NamedTuple):
     lag: int  # add it to the second train to align it with the first
 
 
+def _reach_and_slack(sampling_rate: float) -> tuple[int, int]:
+    return round(MAX_LAG_S * sampling_rate), max(1, round(0.0005 * sampling_rate))
+
+
 def agreement(first: Samples, second: Samples, sampling_rate: float) -> Agreement:
     """The rate of agreement within 0.5 ms, at the best constant lag within 50 ms."""
     if not len(first) or not len(second):
         return Agreement(0.0, 0, 0)
-    reach, slack = round(MAX_LAG_S * sampling_rate), max(1, round(0.0005 * sampling_rate))
+    reach, slack = _reach_and_slack(sampling_rate)
     best, most = _best_lag(first, second, reach, slack)
     n_common = min(most, len(first), len(second))
     return Agreement(n_common / (len(first) + len(second) - n_common), n_common, best - reach)
@@ -61,14 +75,21 @@ def overlap(first: Samples, second: Samples, sampling_rate: float) -> float:
     return agreement(first, second, sampling_rate).n_common / max(1, min(len(first), len(second)))
 
 
+def largest_overlap(train: Samples, others: Sequence[Samples], sampling_rate: float) -> float:
+    if not others:
+        return 0.0
+    joined, stops = np.concatenate(others, dtype=np.int64), np.cumsum([len(each) for each in others])
+    return _largest_overlap(np.array(train, dtype=np.int64), joined, stops, *_reach_and_slack(sampling_rate))
+
+
 def distance_to_nearest(samples: NDArray[Any], others: NDArray[Any]) -> NDArray[Any]:
     """For each sample, how far the nearest of the sorted ``others`` is."""
     if not len(others):
         return np.full(len(samples), np.iinfo(np.int64).max)
-    after = np.searchsorted(others, samples)
+    after = others.searchsorted(samples)
     return np.minimum(
-        np.abs(samples - others[np.maximum(after - 1, 0)]),
-        np.abs(samples - others[np.minimum(after, len(others) - 1)]),
+        np.abs(samples - others.take(after - 1, mode="clip")),
+        np.abs(samples - others.take(after, mode="clip")),
     )
 
 

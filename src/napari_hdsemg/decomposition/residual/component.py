@@ -15,7 +15,7 @@ from napari_hdsemg.trains.matching import distance_to_nearest
 FAINT = 6.0  # noise SDs
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Share:
     """What one unit adds to the signal: its potential at each instant, times its size and probability."""
 
@@ -82,7 +82,7 @@ class Share:
         return self.times[self.probability > 0.5]
 
     @cached_property
-    def likely_samples(self) -> Samples:
+    def discharges(self) -> Samples:
         return np.rint(self.likely_times).astype(np.int64)
 
     @property
@@ -103,13 +103,13 @@ class Component:
     lesson: Lesson | None = None
     leaps: Floats = field(default_factory=lambda: np.empty(0))  # times at which its shape changes abruptly
     is_fresh: bool = True  # fitted anew since it was last compared with the others
-    compared: Samples = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # its discharges then
+    last_compared: Samples = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # its discharges then
 
     @property
     def n_changed(self) -> int:
         """How many discharges it has gained or lost since it was last compared."""
-        n_kept = np.count_nonzero(distance_to_nearest(self.discharges, self.compared) <= 2)
-        return len(self.discharges) + len(self.compared) - 2 * int(n_kept)
+        n_kept = np.count_nonzero(distance_to_nearest(self.discharges, self.last_compared) <= 2)
+        return len(self.discharges) + len(self.last_compared) - 2 * int(n_kept)
 
     @property
     def pinned(self) -> bool:
@@ -134,4 +134,4 @@ class Component:
 
     @property
     def discharges(self) -> Samples:
-        return self.share.likely_samples
+        return self.share.discharges

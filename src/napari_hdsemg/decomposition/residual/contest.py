@@ -4,9 +4,9 @@ A discharge that is subtracted as one unit's is gone from the other's source, so
 never take it back.
 """
 
-from collections import Counter
-from collections.abc import Collection
-from functools import cache
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from napari_hdsemg.decomposition.residual.motion import frames_of
 from napari_hdsemg.decomposition.residual.potential import dots
 from napari_hdsemg.decomposition.residual.slowness import FURTHEST, STIFFNESS, Pace, Recovery
 from napari_hdsemg.decomposition.residual.subtraction import Residual
+from napari_hdsemg.decomposition.residual.view import View
 from napari_hdsemg.model.arrays import Floats, Mask
 from napari_hdsemg.trains.chains import LONGEST_RATIO
 from napari_hdsemg.trains.evidence import SAME_PEAK_S, middle
@@ -95,7 +96,7 @@ class _Train:
             are_twins | self.is_odd | self.fits_into(rival, lag, FURTHEST_CLAIM)
         )
 
-    def bid_by(self, residual: Residual, rival: "_Train", lag: float, disputed: Mask) -> _Bid:
+    def bid_by(self, residual: View, rival: "_Train", lag: float, disputed: Mask) -> _Bid:
         count = len(self.times)
         bid = _Bid(np.full(count, -_BEYOND_DOUBT), self.times + lag, np.zeros(count), np.ones(count))
         if not disputed.any():
@@ -123,7 +124,7 @@ class _Train:
         bid.slowness[disputed], bid.heights[disputed] = slowness, heights
         return bid
 
-    def after(self, residual: Residual, lost: Mask, bid: _Bid, won: Mask) -> Share:
+    def after(self, residual: View, lost: Mask, bid: _Bid, won: Mask) -> Share:
         is_kept = np.ones(len(self.is_likely), dtype=np.bool_)
         is_kept[self.is_likely] = ~lost
         won = won & inside(bid.times, len(residual.signal))
@@ -133,11 +134,16 @@ class _Train:
         return self.share[is_kept].with_discharges(bid.times[won], bid.slowness[won], bid.heights[won])
 
 
-def _settle(
-    residual: Residual, likeness: Likeness, first: _Train, second: _Train
-) -> tuple[Share, Share] | None:
-    lag = likeness.lag
-    are_twins = likeness.distance < TWINS and not (likeness.first.is_faint or likeness.second.is_faint)
+class _Dispute(NamedTuple):
+    first: _Train
+    second: _Train
+    lag: float
+    are_twins: bool
+
+
+def _trade(residual: View, dispute: _Dispute) -> tuple[Mask, _Bid, Mask, _Bid] | None:
+    """What the first unit loses, and the second's bid for that; then the same the other way."""
+    first, second, lag, are_twins = dispute
     by_second = first.bid_by(residual, second, -lag, first.disputed_by(second, -lag, are_twins=are_twins))
     by_first = second.bid_by(residual, first, lag, second.disputed_by(first, lag, are_twins=are_twins))
     if max(by_first.odds.max(), by_second.odds.max()) < _HOPELESS:
@@ -148,10 +154,7 @@ def _settle(
     is_second[order] = share_out(times[order], odds[order], was_second[order], residual.sampling_rate)
     if np.array_equal(is_second, was_second):
         return None
-    to_second, to_first = is_second[~was_second], ~is_second[was_second]
-    return first.after(residual, to_second, by_first, to_first), second.after(
-        residual, to_first, by_second, to_second
-    )
+    return is_second[~was_second], by_second, ~is_second[was_second], by_first
 
 
 def near_misses(residual: Residual, wanted: Collection[Component]) -> dict[Component, tuple[Floats, Floats]]:
@@ -160,14 +163,14 @@ def near_misses(residual: Residual, wanted: Collection[Component]) -> dict[Compo
     Those for which it has room are lower as far as their shapes speak against that. Where two units
     may have swapped, the shapes were learnt from the swap, and have no say.
     """
-    train_of = cache(lambda component: _Train(component.share, residual.recovery))
+    train_of = cache(partial(_Train, recovery=residual.recovery))
     found: dict[Component, tuple[Floats, Floats]] = {each: (np.empty(0), np.empty(0)) for each in wanted}
     for likeness in likenesses(list(filter(_can_contest, residual.components))):
         pair, lag = (likeness.first, likeness.second), likeness.lag
         crossings = np.sort(crossings_of(likeness) if any(each in found for each in pair) else [])
         for holder, rival, shift in ((*pair, -lag), (*pair[::-1], lag)):
             if rival in found:
-                held, own = train_of(holder), train_of(rival)
+                held, own = train_of(holder.share), train_of(rival.share)
                 is_crossing = distance_to_nearest(held.times, crossings) < CROSSING_REACH
                 disputed = held.fits_into(own, shift, LONGEST_RATIO)
                 bid = held.bid_by(residual, own, shift, is_crossing | (disputed & held.may_be(own, shift)))
@@ -186,30 +189,42 @@ def _can_contest(component: Component) -> bool:
     return len(component.discharges) >= FEWEST_TO_CONTEST
 
 
-def contest(residual: Residual, *, is_quick: bool = False) -> None:
-    """Give each disputed discharge to the unit whose shape and rhythm it fits best."""
-    trains = {
-        each: _Train(each.share, residual.recovery) for each in residual.components if _can_contest(each)
-    }
+def _heats(components: Sequence[Component], *, is_quick: bool) -> list[list[Likeness]]:
+    """The pairs that have news for each other. A unit meets one rival in a heat, the most alike first."""
+    heats: defaultdict[int, list[Likeness]] = defaultdict(list)
     n_pairs: Counter[Component] = Counter()
-    for likeness in likenesses(list(trains)):
-        residual.workers.check()
+    next_heat = dict.fromkeys(components, 0)
+    for likeness in likenesses(components):
         pair = likeness.first, likeness.second
         n_pairs.update(pair)
-        is_news = (
+        if (
             any(each.is_fresh and not each.is_faint for each in pair)
             and min(n_pairs[each] for each in pair) <= MOST_RIVALS
             and (likeness.distance < CLOSE or not is_quick)
-        )
-        if (
-            is_news
-            and all(each in trains for each in pair)
-            and (shares := _settle(residual, likeness, *(trains[each] for each in pair)))
         ):
-            old = [each.share for each in pair]
-            residual.exchange(list(map(Share.without, old, shares)), list(map(Share.without, shares, old)))
-            for component, share in zip(pair, shares, strict=True):
-                component.share = share
-                del trains[component]
-                if _can_contest(component):
-                    trains[component] = _Train(share, residual.recovery)
+            heat = max(next_heat[each] for each in pair)
+            heats[heat].append(likeness)
+            next_heat.update(dict.fromkeys(pair, heat + 1))
+    return list(heats.values())
+
+
+def contest(residual: Residual, *, is_quick: bool = False) -> None:
+    """Give each disputed discharge to the unit whose shape and rhythm it fits best."""
+    view, train_of = residual.view(), cache(partial(_Train, recovery=residual.recovery))
+    for heat in _heats(list(filter(_can_contest, residual.components)), is_quick=is_quick):
+        pairs = [each for each in heat if _can_contest(each.first) and _can_contest(each.second)]
+        disputes = [
+            _Dispute(
+                train_of(pair.first.share),
+                train_of(pair.second.share),
+                pair.lag,
+                pair.distance < TWINS and not (pair.first.is_faint or pair.second.is_faint),
+            )
+            for pair in pairs
+        ]
+        trades = residual.workers.map_apart(_trade, view, disputes, [1 + each.are_twins for each in disputes])
+        for pair, (first, second, *_), trade in zip(pairs, disputes, trades, strict=True):
+            if trade:
+                to_second, by_second, to_first, by_first = trade
+                residual.amend(pair.first, first.after(view, to_second, by_first, to_first))
+                residual.amend(pair.second, second.after(view, to_first, by_second, to_second))

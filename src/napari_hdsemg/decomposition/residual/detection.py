@@ -15,11 +15,13 @@ from napari_hdsemg.decomposition.residual.potential import TAPER
 from napari_hdsemg.decomposition.residual.proposals import Proposal, proposals_for
 from napari_hdsemg.decomposition.residual.spectral import centring_lags
 from napari_hdsemg.decomposition.residual.subtraction import Residual
+from napari_hdsemg.decomposition.residual.view import View
 from napari_hdsemg.model.arrays import SD_PER_MAD, Floats
 from napari_hdsemg.trains.evidence import Peaks, middle, weigh
 
 SUBTRACTED_FROM = 0.2  # a peak this likely is subtracted, in proportion to its probability
-UNITS_PER_TURN = 6  # are fitted side by side, each unaware of the others' changes
+UNITS_PER_TURN = 8  # are fitted side by side, each unaware of the others' changes
+_FIXED_COST = 150  # of a fit, in the time that one of its instants takes
 FEWEST_KEPT = 0.25  # of a given unit's discharges must be found again, or it stays as it was
 FIRST_SEPARATION = 4.5  # in noise SDs
 SAME_AS_SOUGHT = 0.75  # correlation; below it another unit has taken the place of the one that is sought
@@ -44,7 +46,7 @@ def _sizes(heights: Floats, noise: Floats, probability: Floats) -> Floats:
 
 
 def settled(
-    residual: Residual,
+    residual: View,
     component: Component,
     fit: Fit,
     probability: Floats,
@@ -73,7 +75,7 @@ def settled(
 
 
 def _stretches(
-    residual: Residual, share: Share, times: Floats, slowness: Floats, probability: Floats
+    residual: View, share: Share, times: Floats, slowness: Floats, probability: Floats
 ) -> Stretches:
     around = residual.stretches(share, times, slowness)
     mean = share.potential.mean
@@ -82,7 +84,7 @@ def _stretches(
     return Stretches(times, slowness, around, mean)
 
 
-def _fitted(residual: Residual, component: Component, times: Floats) -> Component:
+def _fitted(residual: View, component: Component, times: Floats) -> Component:
     """The component with its potential fitted to these discharges, which are taken on trust."""
     if not len(times):
         return replace(component, share=component.share[:0])
@@ -107,7 +109,10 @@ def _first_guess(stretches: Stretches, prior: Floats, noise: Floats) -> Floats:
     return ((heights > 0.6) & (heights < 1.6) & (FIRST_SEPARATION * noise < 1)).astype(np.float32)
 
 
-def _detected(residual: Residual, task: tuple[Component, Proposal], *, is_late: bool) -> Component:
+def _detected(
+    residual: View, task: tuple[Component, Proposal], *, leverage: float, is_late: bool
+) -> Component | None:
+    """None if it is to stay as it is."""
     component, proposal = task
     share, prior = component.share, residual.prior_of(component)
     times = np.concatenate([share.times, aligned(residual, share, proposal.times)])
@@ -115,14 +120,14 @@ def _detected(residual: Residual, task: tuple[Component, Proposal], *, is_late: 
     times, is_own = times[order], order < len(share.times)
     probability = np.pad(share.probability, (0, len(proposal.times)))[order].astype(np.float32)
     if len(share.likely_times) < 2 and (prior is None or len(times) < 2):
-        return component
+        return None
     stretches = _stretches(residual, share, times, residual.slowness(share, times), probability)
     noise = proposal.noise.at(times)
     if len(share.likely_times) < 2 and prior is not None:
         probability = _first_guess(stretches, prior, noise)
         if probability.sum() < 2:
-            return component
-    leverage, surge = residual.leverage, residual.surge(times)
+            return None
+    surge = residual.surge(times)
     # Where the source is noisy throughout, as in an onset, the misfit is already part of that noise.
     unrest = np.maximum((noise / (middle(noise[probability > 0.5]) + 1e-12)) ** 2, 1)
     misfit_share = LATE_MISFIT_SHARE if is_late else MISFIT_SHARE
@@ -144,7 +149,7 @@ def _detected(residual: Residual, task: tuple[Component, Proposal], *, is_late: 
         if is_steady or not may_go_on or (probability > 0.5).sum() < 3:
             break
     if component.given is not None and (probability[is_own] > 0.5).sum() <= FEWEST_KEPT * is_own.sum():
-        return component
+        return None
     if prior is not None and np.vdot(fit.mean, prior) < SAME_AS_SOUGHT * np.sqrt(
         fit.energy * np.vdot(prior, prior)
     ):
@@ -192,6 +197,9 @@ def _turns(components: Sequence[Component]) -> list[list[Component]]:
 def redetect(residual: Residual, components: Sequence[Component], *, is_late: bool = False) -> None:
     """One pass over some of the components."""
     proposal_of = proposals_for(residual, components)
-    update = partial(_detected, residual, is_late=is_late)
+    view, update = residual.view(), partial(_detected, leverage=residual.leverage, is_late=is_late)
     for turn in _turns(components):
-        adopt(residual, turn, residual.workers.map(update, [(each, proposal_of[each]) for each in turn]))
+        tasks = [(each, proposal_of[each]) for each in turn]
+        costs = [_FIXED_COST + len(each.share.times) + len(proposal.times) for each, proposal in tasks]
+        updated = residual.workers.map_apart(update, view, tasks, costs)
+        adopt(residual, turn, [new or old for new, old in zip(updated, turn, strict=True)])

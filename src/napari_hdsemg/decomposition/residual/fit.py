@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_hdsemg.decomposition.residual.deviations import leaps_in, variation_in
-from napari_hdsemg.decomposition.residual.instants import LENGTH
+from napari_hdsemg.decomposition.residual.instants import LENGTH, energies_of
 from napari_hdsemg.decomposition.residual.motion import FRAME, Lesson, MotionModel
 from napari_hdsemg.decomposition.residual.potential import (
     CONFINE,
@@ -38,7 +38,7 @@ class Stretches:
     def __init__(self, times: Floats, slowness: Floats, stretches: Floats, rough_shape: Floats) -> None:
         waves, self.slowness = waves_of(rough_shape), slowness
         self.times, self.waves, self.whole = times, waves, stretches.reshape(len(times), -1)
-        self.energies = np.vecdot(stretches, stretches) @ TAPER
+        self.energies = energies_of(stretches, TAPER)
         self.coordinates = (waves @ stretches).reshape(len(times), -1)
         self.powers = dots(self.coordinates, self.coordinates)
 

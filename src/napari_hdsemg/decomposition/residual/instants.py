@@ -118,6 +118,21 @@ def _gather(signal: Floats, totals: Floats, starts: Samples, amounts: Floats) ->
                     total[i] += amount * stretch[i]
 
 
+@njit(cache=True, nogil=True, fastmath=True)
+def _energies(stretches: Floats, weights: Floats, out: Floats) -> None:
+    for index in range(len(stretches)):
+        total = np.float32(0)
+        for i in range(len(weights)):
+            total += weights[i] * stretches[index, i] ** 2
+        out[index] = total
+
+
+def energies_of(stretches: Floats, taper: Floats) -> Floats:
+    out = np.empty(len(stretches), dtype=np.float32)
+    _energies(_rows(stretches), np.repeat(taper, stretches.shape[2]), out)
+    return out
+
+
 def _placed(
     signal: Floats, times: Floats, slowness: Floats | None
 ) -> tuple[Floats, int, Floats, Floats, Floats]:
@@ -162,6 +177,12 @@ def reframed(stretches: Floats, later: Floats | float, slower: Floats) -> Floats
     return cut(spaced, times, stretches[:1], np.zeros((count, 1)), slower)
 
 
+def summit(before: Floats, top: Floats, after: Floats) -> tuple[Floats, Floats]:
+    """Where the parabola through three values peaks, from the middle one, and how high."""
+    offsets = np.clip(0.5 * (after - before) / np.maximum(2 * top - before - after, 1e-9), -0.5, 0.5)
+    return offsets, top + 0.25 * (after - before) * offsets
+
+
 def best_lags(stretches: Floats, shapes: Floats, furthest: int) -> tuple[Floats, Floats]:
     """How much later than its middle each stretch shows its shape best, and the answer there."""
     count, length, width = stretches.shape
@@ -169,9 +190,8 @@ def best_lags(stretches: Floats, shapes: Floats, furthest: int) -> tuple[Floats,
     windows = sliding_window_view(stretches.reshape(count, -1), core.shape[2], axis=1)[:, ::width]
     answers = np.vecdot(windows, core)
     best = answers[:, 1:-1].argmax(axis=1)
-    before, top, after = np.take_along_axis(answers, best[:, None] + np.arange(3), 1).T
-    offsets = np.clip(0.5 * (after - before) / np.maximum(2 * top - before - after, 1e-9), -0.5, 0.5)
-    return best - furthest + offsets, top + 0.25 * (after - before) * offsets
+    offsets, heights = summit(*np.take_along_axis(answers, best[:, None] + np.arange(3), 1).T)
+    return best - furthest + offsets, heights
 
 
 def window_sums(signal: Floats, samples: Samples, weights: Floats, reach: int) -> Floats:
@@ -183,6 +203,6 @@ def window_sums(signal: Floats, samples: Samples, weights: Floats, reach: int) -
 
 def delayed(shape: Floats, delay: float) -> Floats:
     """Shapes of lags × channels, moved later within their window."""
-    lags = np.arange(shape.shape[-2])
-    taps = np.sinc(np.arange(1 - len(lags), len(lags)) - delay).astype(np.float32)
-    return taps[lags[:, None] - lags + lags[-1]] @ shape
+    length = shape.shape[-2]
+    taps = np.sinc(np.arange(length - 1, -length, -1) - delay).astype(np.float32)
+    return np.ascontiguousarray(sliding_window_view(taps, length)[::-1]) @ shape

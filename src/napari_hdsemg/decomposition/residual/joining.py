@@ -19,6 +19,7 @@ from napari_hdsemg.decomposition.residual.motion import frames_of
 from napari_hdsemg.decomposition.residual.potential import TAPER
 from napari_hdsemg.decomposition.residual.spectral import cross_correlations
 from napari_hdsemg.decomposition.residual.subtraction import Residual
+from napari_hdsemg.decomposition.residual.view import View
 from napari_hdsemg.model.arrays import Floats
 from napari_hdsemg.trains.evidence import SAME_PEAK_S, middle
 from napari_hdsemg.trains.intervals import REFRACTORY_S, running_median
@@ -33,10 +34,15 @@ KINSHIP = 0.1  # is added to the likeness of pieces that were one
 _RHYTHM, _NEEDED = (-4, 0, 2, 8), (0.95, 0.85, 0.68, 0.45)
 
 
-class Joint(NamedTuple):
-    margin: float  # of the likeness over what is needed
+class _Pair(NamedTuple):
     first: Component
     second: Component
+    kinship: float | None  # if they were one
+    is_alike: bool
+
+
+class Joint(NamedTuple):
+    margin: float  # of the likeness over what is needed
     times: Floats  # of both, in the first's alignment
 
 
@@ -52,7 +58,7 @@ def _rhythm(own: Floats, others: Floats) -> float:
     return float(np.where(ratios < 0.5, -3, in_step).sum())
 
 
-def _telling_times(residual: Residual, first: Component, second: Component) -> list[Floats]:
+def _telling_times(residual: View, first: Component, second: Component) -> list[Floats]:
     """Outside the surges, in which any two units discharge close together; unless one is a surge's piece."""
     trains = [first.share.likely_times, second.share.likely_times]
     if not residual.has_surges:
@@ -61,7 +67,7 @@ def _telling_times(residual: Residual, first: Component, second: Component) -> l
     return calm if 2 * len(calm[1]) > len(trains[1]) else trains
 
 
-def _likeness_of(residual: Residual, *sides: tuple[Component, list[Floats]]) -> tuple[float, float]:
+def _likeness_of(residual: View, *sides: tuple[Component, list[Floats]]) -> tuple[float, float]:
     """The likeness and lag of the signal at two components' groups of discharges, group against group.
 
     Not of the fitted potentials, which are at their worst at a piece's end.
@@ -106,9 +112,7 @@ def _beside(own: Floats, others: Floats, same: float) -> Floats:
 
 def _joined(first: Component, second: Component, margin: float, lag: float, same: float) -> Joint:
     own = first.share.likely_times
-    return Joint(
-        margin, first, second, np.sort(np.append(own, _beside(own, second.share.likely_times + lag, same)))
-    )
+    return Joint(margin, np.sort(np.append(own, _beside(own, second.share.likely_times + lag, same))))
 
 
 def _take_turns(own: Floats, others: Floats, sampling_rate: float) -> bool:
@@ -121,9 +125,8 @@ def _take_turns(own: Floats, others: Floats, sampling_rate: float) -> bool:
     return bool(by_chance >= 4 and near - same < 0.25 * by_chance)
 
 
-def _joint(
-    residual: Residual, first: Component, second: Component, *, kinship: float | None, is_alike: bool
-) -> Joint | None:
+def _joint(residual: View, pair: _Pair) -> Joint | None:
+    first, second, kinship, is_alike = pair
     is_kin = kinship is not None
     own, others = _telling_times(residual, first, second)
     if min(len(own), len(others)) < BESIDE_A_SEAM:
@@ -205,8 +208,10 @@ def relink(residual: Residual, *, may_cut: bool) -> None:
     origin = {piece: index for index, each in enumerate(pieces) for piece in each}
     kind = {piece: id(piece.potential) for piece in residual.components}
 
-    def joints_of(pairs: Iterable[tuple[Component, Component]]) -> list[Joint]:
-        found = []
+    view = residual.view()
+
+    def joints_of(pairs: Iterable[tuple[Component, Component]]) -> list[tuple[_Pair, Joint]]:
+        tried = []
         for pair in pairs:
             first, second = sorted(pair, key=lambda each: (not each.pinned, -len(each.share.times)))
             if (
@@ -223,21 +228,14 @@ def relink(residual: Residual, *, may_cut: bool) -> None:
                 and origin[first] != origin[second]
             ):
                 continue
-            is_alike = correlation > _NEEDED[1]
-            found.append(
-                _joint(
-                    residual,
-                    first,
-                    second,
-                    kinship=kinship[origin[first]] if origin[first] == origin[second] else None,
-                    is_alike=is_alike,
-                )
-            )
-        return list(filter(None, found))
+            kin = kinship[origin[first]] if origin[first] == origin[second] else None
+            tried.append(_Pair(first, second, kin, correlation > _NEEDED[1]))
+        found = residual.workers.map_apart(_joint, view, tried, [1] * len(tried))
+        return [(pair, joint) for pair, joint in zip(tried, found, strict=True) if joint]
 
     joints = joints_of(combinations(residual.components, 2))
     while joints:
-        _, first, second, times = max(joints, key=lambda each: each.margin)
-        _join(residual, first, second, times)
-        joints = [each for each in joints if not {each.first, each.second} & {first, second}]
+        (first, second, *_), best = max(joints, key=lambda each: each[1].margin)
+        _join(residual, first, second, best.times)
+        joints = [(pair, joint) for pair, joint in joints if not {pair.first, pair.second} & {first, second}]
         joints += joints_of((first, other) for other in residual.components if other is not first)

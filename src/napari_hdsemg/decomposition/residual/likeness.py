@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_hdsemg.decomposition.residual.component import Component
-from napari_hdsemg.decomposition.residual.instants import delayed
+from napari_hdsemg.decomposition.residual.instants import delayed, summit
 from napari_hdsemg.decomposition.residual.motion import frames_of
 from napari_hdsemg.decomposition.residual.potential import Potential, dots
 from napari_hdsemg.decomposition.residual.spectral import cross_correlations
@@ -47,12 +47,7 @@ def distances(own: Potential, other: Potential, lag: float, times: Floats) -> Fl
 def peak_of(answers: Floats) -> float:
     """The lag of the best answer, between samples."""
     best = int(answers[1:-1].argmax())
-    before, top, after = answers[best : best + 3]
-    return (
-        best
-        - FURTHEST_LAG
-        + float(np.clip(0.5 * (after - before) / max(2 * top - before - after, 1e-9), -0.5, 0.5))
-    )
+    return best - FURTHEST_LAG + float(summit(*answers[best : best + 3])[0])
 
 
 def compared(components: Iterable[Component]) -> tuple[Floats, Floats]:

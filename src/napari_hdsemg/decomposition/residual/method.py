@@ -114,6 +114,19 @@ def believable(
     return kept
 
 
+def _scored_at(sampling_rate: float, unit: MotorUnit) -> tuple[float, float, float]:
+    unit = scored(unit, sampling_rate)
+    return unit.sil, unit.pnr_db, unit.accuracy
+
+
+def _all_scored(units: Sequence[MotorUnit], grid: GridSignal, workers: Workers) -> list[MotorUnit]:
+    scores = workers.map_apart(_scored_at, grid.recording.sampling_rate, units, [1] * len(units))
+    return [
+        replace(unit, sil=sil, pnr_db=pnr_db, accuracy=accuracy)
+        for unit, (sil, pnr_db, accuracy) in zip(units, scores, strict=True)
+    ]
+
+
 def _is_piece(unit: MotorUnit, units: list[MotorUnit], grid: GridSignal) -> bool:
     among = grid.recording.with_units([replace(each, grid_index=grid.grid_index) for each in units])
     doubts = doubts_of(unit, among.sampling_rate, breaks_of(among, grid.grid_index)) or []
@@ -127,12 +140,14 @@ def _reported(
     new, whole = [each for each in residual.components if not each.pinned], (0, grid.n_samples)
     sources = sources_of(residual, new, grid.step)
 
-    def unit_of(index: int, unreported: Sequence[Component] = ()) -> MotorUnit:
-        uncover(sources[index], new[index], unreported)
-        draft = Draft(grid).fill(new[index], sources[index], whole, whole)
-        return scored(draft.unit(index), grid.recording.sampling_rate)
+    def chosen(indices: Sequence[int], unreported: Sequence[Component] = ()) -> list[MotorUnit]:
+        units = []
+        for index in indices:
+            uncover(sources[index], new[index], unreported)
+            units.append(Draft(grid).fill(new[index], sources[index], whole, whole).unit(index))
+        return choose(_all_scored(units, grid, residual.workers))
 
-    units = choose(residual.workers.map(unit_of, range(len(new))))
+    units = chosen(range(len(new)))
     usual_change = residual.usual_change
 
     def has_moved(component: Component) -> bool:
@@ -141,7 +156,7 @@ def _reported(
     units = [unit for unit in units if not (has_moved(new[unit.id]) and _is_piece(unit, units, grid))]
     ids = [unit.id for unit in units]
     if unreported := [each for index, each in enumerate(new) if index not in ids]:
-        units = choose(residual.workers.map(partial(unit_of, unreported=unreported), ids))
+        units = chosen(ids, unreported)
     return units
 
 
@@ -155,7 +170,7 @@ def decompose_grid(
 ) -> list[MotorUnit]:
     """The scored units besides those whose discharges are ``known``, in order of recruitment."""
     rate, whole = grid.recording.sampling_rate, (0, grid.n_samples)
-    with workers_for(progress) as workers:
+    with workers_for(progress, __name__) as workers:
         wanted, blocks = (
             [grid.span_of(*region) for region in regions],
             [each for _, each in grid.blocks(whole)],

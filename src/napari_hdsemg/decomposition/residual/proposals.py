@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_hdsemg.decomposition.residual.component import Component
-from napari_hdsemg.decomposition.residual.instants import add, inside
+from napari_hdsemg.decomposition.residual.instants import add, inside, summit
 from napari_hdsemg.decomposition.residual.sources import from_sources
 from napari_hdsemg.decomposition.residual.spectral import Blocks, cross_correlations
 from napari_hdsemg.decomposition.residual.subtraction import Residual
@@ -55,8 +55,7 @@ def _propose(sampling_rate: float, leverage: float, component: Component, source
     most = FEWEST_LOOKED_AT + round(LOOKED_AT * len(share.times))
     bar = np.partition(promise, -most)[-most] if len(peaks) > most else 0
     peaks = peaks[promise > min(bar, LIKELY_PEAK + FREE_PROMISE)]
-    before, top, after = source[peaks - 1], source[peaks], source[peaks + 1]
-    return Proposal(peaks + 0.5 * (after - before) / np.maximum(2 * top - before - after, 1e-6), noise)
+    return Proposal(peaks + summit(source[peaks - 1], source[peaks], source[peaks + 1])[0], noise)
 
 
 def proposals_for(residual: Residual, components: Sequence[Component]) -> dict[Component, Proposal]:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import chain
-from operator import call
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +17,12 @@ from napari_hdsemg.decomposition.residual.search import Candidate, Search
 from napari_hdsemg.decomposition.residual.selection import is_clear, promising_discharges, prune
 from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.model.arrays import Mask
-from napari_hdsemg.trains.matching import overlap
+from napari_hdsemg.trains.matching import largest_overlap
 
 FEWEST_TO_TEACH = 30  # discharges, for a unit to say how the muscle moves
 CLEAR_TO_TEACH = 100  # energy, for it to say how its fibres recover
 N_SEARCHES_AT_ONCE = 2
+REGROUPING_COST = 1.3  # of one component, in the time that one start of the search takes
 EASY_ROUNDS = 2  # find the large units, which need half the starts
 NEW_OVERLAP = 0.3  # a candidate that shares more with a known unit is that unit
 WORTHWHILE = 0.05  # a gain in the number of discharges
@@ -60,8 +60,7 @@ def _admit(residual: Residual, candidates: list[Candidate]) -> int:
     """Subtract the candidates that are clear and new, and count them."""
     trains, admitted = [each.discharges for each in residual.components], []
     for samples, _, weighed in candidates:
-        overlaps = (overlap(samples, train, residual.sampling_rate) for train in trains)
-        if is_clear(weighed) and max(overlaps, default=0) < NEW_OVERLAP:
+        if is_clear(weighed) and largest_overlap(samples, trains, residual.sampling_rate) < NEW_OVERLAP:
             trains.append(samples)
             admitted.append((Component(residual.no_share(), weighed=weighed), samples.astype(float)))
     fit_anew(residual, admitted)
@@ -93,7 +92,7 @@ def _regroup(
     """Settle which units there are, and whose each discharge is. A cut or a parting needs later rounds."""
     changed = set(filter(_is_stirring, residual.components))
     for each in residual.components:
-        each.is_fresh, each.compared = is_for_all or each in changed, each.discharges
+        each.is_fresh, each.last_compared = is_for_all or each in changed, each.discharges
     _learn_motion(residual)
     relink(residual, may_cut=may_cut)
     contest(residual, is_quick=not is_for_all)
@@ -115,8 +114,9 @@ def _search_beside(
     """The best first. With a signal of its own, the search runs beside a chore that changes the residual."""
     search = Search(residual, turn)
     starts = search.starts(n_starts // 2 if turn < EASY_ROUNDS else n_starts, rng, tried)
-    searches = [partial(search.run, starts[first::N_SEARCHES_AT_ONCE]) for first in range(N_SEARCHES_AT_ONCE)]
-    _, *found = residual.workers.map(call, [chore, *searches])
+    parts = [starts[first::N_SEARCHES_AT_ONCE] for first in range(N_SEARCHES_AT_ONCE)]
+    costs, chore_cost = [len(each) for each in parts], REGROUPING_COST * len(residual.components)
+    found = residual.workers.map_apart(Search.run, search, parts, costs, chore, chore_cost)
     return sorted(chain(*found), key=lambda each: -each.score)
 
 
@@ -203,7 +203,6 @@ def refit(residual: Residual) -> None:
     """Whiten anew, and fit the components again without changing their discharges."""
     residual.whiten()
     for component in residual.components:
-        old, component.share = component.share, with_slow_starts(residual, component.share)
-        residual.exchange([old.without(component.share)], [component.share.without(old)])
+        residual.amend(component, with_slow_starts(residual, component.share))
     _learn_motion(residual)
     fit_anew(residual, [(each, each.share.times) for each in residual.components])

@@ -7,7 +7,7 @@ from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.model.arrays import Samples
 from napari_hdsemg.trains.evidence import WeighedPeaks
 from napari_hdsemg.trains.intervals import is_irregular_unit, short_intervals
-from napari_hdsemg.trains.matching import overlap
+from napari_hdsemg.trains.matching import largest_overlap
 
 FEWEST_DISCHARGES, FEWEST_SUBTRACTED = 12, 3  # to be reported; to stay out of the signal
 MIXED = 0.22  # of its intervals too short
@@ -68,14 +68,15 @@ def prune(residual: Residual, *, is_late: bool) -> None:
         is_unit = fires_like_a_unit(discharges, residual.sampling_rate)
         return component.pinned, is_unit, component.weighed.expected_agreement * len(discharges)
 
-    trains = {each: each.discharges for each in residual.components}
     for component in sorted(residual.components, key=worth, reverse=True):
-        overlaps = (overlap(trains[component], trains[other], residual.sampling_rate) for other in kept)
+        overlap = largest_overlap(
+            component.discharges, [each.discharges for each in kept], residual.sampling_rate
+        )
         is_on_trial = not is_late and not (component.is_faint and component.age > ON_TRIAL)
         is_worth_it = is_clear(component.weighed) and (
             is_on_trial or _has_proved_itself(component, residual.sampling_rate)
         )
-        if component.pinned or (is_worth_it and max(overlaps, default=0) <= SAME_OVERLAP):
+        if component.pinned or (is_worth_it and overlap <= SAME_OVERLAP):
             kept.append(component)
     residual.remove([each for each in residual.components if each not in kept])
     residual.components.sort(key=lambda each: -each.potential.energy)

@@ -7,6 +7,7 @@ potential lasts about an eighth longer than those of a plateau. Fatigue slows th
 from collections.abc import Sequence
 
 import numpy as np
+from numba import njit
 
 from napari_hdsemg.model.arrays import Floats, Mask
 from napari_hdsemg.trains.intervals import running_median
@@ -23,6 +24,18 @@ _STEP = 3  # discharges, over which a drift is negligible
 _SAME_DISCHARGE = 4  # samples
 
 
+@njit(cache=True)
+def _rests(times: Floats, discharges: Floats, memory: float, out: Floats) -> None:
+    remembered, last, count = 0.0, -np.inf, 0
+    for index, time in enumerate(times):
+        if time - _SAME_DISCHARGE <= last:
+            remembered, last, count = 0.0, -np.inf, 0
+        while count < len(discharges) and discharges[count] < time - _SAME_DISCHARGE:
+            remembered = 1 + remembered * np.exp((last - discharges[count]) / memory)
+            last, count = discharges[count], count + 1
+        out[index] = np.exp(-remembered * np.exp((last - time) / memory) / SATURATION)
+
+
 class Recovery:
     """How much slower a potential is after a rest. All units of a grid share it, and teach it."""
 
@@ -31,9 +44,9 @@ class Recovery:
 
     def rest(self, times: Floats, discharges: Floats) -> Floats:
         """From 0 to 1, how far the fibres have forgotten the earlier discharges at each time."""
-        remembered = np.append(-np.inf, np.logaddexp.accumulate(discharges / self._memory))
-        recent = remembered[discharges.searchsorted(times - _SAME_DISCHARGE)] - times / self._memory
-        return np.exp(-np.exp(recent) / SATURATION)
+        rests = np.empty(len(times))
+        _rests(np.array(times, dtype=float), np.array(discharges, dtype=float), self._memory, rests)
+        return rests
 
     def from_rest(self, times: Floats, discharges: Floats) -> Floats:
         return self.strength * (self.rest(times, discharges) - USUAL_REST)

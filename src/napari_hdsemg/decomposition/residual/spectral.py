@@ -113,18 +113,20 @@ class Blocks:
         workers.map(transform, even_parts(n_blocks, _BLOCKS_PER_TASK))
         return cls(spectra, len(signal))
 
-    def filtered(self, matrices: Bins, workers: Workers) -> Floats:
+    def filtered(self, matrices: Bins, workers: Workers, out: Floats | None = None) -> Floats:
         """The signal after one matrix for each bin."""
         count, n_blocks, n_channels = *self.spectra.shape[:2], matrices.shape[2]
-        signal = np.empty((n_blocks, HOP, n_channels), dtype=np.float32)
+        signal = np.empty((self.n_samples, n_channels), dtype=np.float32) if out is None else out
 
         def apply(part: slice) -> None:
             spectra = np.zeros((part.stop - part.start, BLOCK // 2 + 1, n_channels), dtype=np.complex64)
             np.matmul(self.spectra[:, part], matrices, out=spectra[:, :count].transpose(1, 0, 2))
-            signal[part] = fft.irfft(spectra, axis=1)[:, OVERLAP:-OVERLAP]
+            for index, block in enumerate(fft.irfft(spectra, axis=1), part.start):
+                target = signal[index * HOP : (index + 1) * HOP]
+                target[:] = block[OVERLAP : OVERLAP + len(target)]
 
         workers.map(apply, even_parts(n_blocks, _BLOCKS_PER_TASK))
-        return signal.reshape(-1, n_channels)[: self.n_samples]
+        return signal
 
     def correlate(self, filters: Floats) -> Floats:
         """Filters × lags × channels to sources, filters × samples."""

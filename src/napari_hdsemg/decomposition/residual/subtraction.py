@@ -1,19 +1,19 @@
 """The whitened signal with every known unit subtracted."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import partial
 
 import numpy as np
-from scipy.linalg import toeplitz
 from scipy.ndimage import uniform_filter1d
 
 from napari_hdsemg.decomposition.residual.component import Component, Share
-from napari_hdsemg.decomposition.residual.instants import LENGTH, MARGIN, REACH, add, cut, inside
+from napari_hdsemg.decomposition.residual.instants import LENGTH, MARGIN, REACH, add
 from napari_hdsemg.decomposition.residual.motion import MotionModel
-from napari_hdsemg.decomposition.residual.potential import Potential, ShapePrior
-from napari_hdsemg.decomposition.residual.slowness import Pace, Recovery
+from napari_hdsemg.decomposition.residual.potential import ShapePrior
+from napari_hdsemg.decomposition.residual.slowness import Recovery
 from napari_hdsemg.decomposition.residual.spectral import Bins, Blocks, shapes_from, spectra_of
+from napari_hdsemg.decomposition.residual.view import View
 from napari_hdsemg.decomposition.residual.whitening import (
     Whitener,
     cross_spectrum,
@@ -30,6 +30,7 @@ CLEAR_ENERGY, CLEAR_COUNT, FEWEST_FOR_A_PRIOR = 70, 30, 8  # of the units that t
 POTENTIAL_TAPS, MOST_ABSORBED = 70, 0.45  # about how many free values a potential has in a channel
 LOUD, LOUDNESS_S = 1.5, 0.1  # times the contraction's usual power; over so long
 LEAP_S, AT_REST = 0.1, 0.1  # each way from an instant; of the usual power
+FEWEST_FOR_THREADS = 100  # discharges to add or subtract
 SURGING_SHARE = 0.01  # of a recording
 
 
@@ -53,18 +54,8 @@ def _surges(loudness: Floats, sampling_rate: float) -> Floats:
     return np.maximum(np.clip(loudness - 2, 0, 1), is_leaping)
 
 
-def _damping(times: Floats) -> Floats | None:
-    """For a train so fast and regular that it overlaps itself: each step of its fit would overshoot."""
-    if np.count_nonzero(np.diff(times) < LENGTH) < 0.3 * len(times) + 1:
-        return None
-    gaps = np.rint(np.concatenate([times[step:] - times[:-step] for step in range(1, 12)])).astype(np.int64)
-    together = np.bincount(gaps[gaps < LENGTH], minlength=LENGTH) / len(times)
-    values, vectors = np.linalg.eigh(np.eye(LENGTH) + toeplitz(together))
-    return ((vectors / np.maximum(values / 1.4, 1)) @ vectors.T).astype(np.float32)
-
-
-class Residual:
-    """Samples × channels, with a margin of silence at each end, and the components taken out of it."""
+class Residual(View):
+    """With the components that are taken out of it, and the means to change them."""
 
     def __init__(
         self,
@@ -79,19 +70,27 @@ class Residual:
         self.motion = MotionModel(len(emg), [np.pad(guide, MARGIN, "edge") for guide in guides])
         self.recovery = Recovery(sampling_rate)
         self.components: list[Component] = []
-        self.shape_prior: ShapePrior | None = None
+        self.shape_prior = None
         self.activity = np.einsum("ij,ij->i", emg, emg)
         loudness = _loudness(self.activity, sampling_rate)
         # A brief, crowded burst or an artifact would outweigh all the rest.
         self._calm = np.minimum(LOUD / loudness, 1).astype(np.float32)[:, None]
-        self._surges = _surges(loudness, sampling_rate)
-        self.has_surges = bool((self._surges > 0.5).mean() > SURGING_SHARE)
+        self.surges = _surges(loudness, sampling_rate).astype(np.float32)
+        self.has_surges = bool((self.surges > 0.5).mean() > SURGING_SHARE)
         spectrum = cross_spectrum(emg * self._calm, workers)
         self.mixes = telling_mixes(spectrum) if mixes is None else mixes
         self._spectrum = self.mixes.T @ spectrum @ self.mixes
         self._emg = Blocks.of(emg @ self.mixes, workers)
-        self.whitener = Whitener(self._spectrum, workers)
-        self.signal = self._emg.filtered(self.whitener.matrices, workers)
+        self.signal = workers.array((len(emg), self.mixes.shape[1]))
+        self._whiten_for(self._spectrum)
+
+    def _whiten_for(self, spectrum: Bins) -> None:
+        self.whitener = Whitener(spectrum, self.workers)
+        self.whitening = self.whitener.for_shapes
+        self._emg.filtered(self.whitener.matrices, self.workers, self.signal)
+
+    def view(self) -> View:
+        return View(**{each.name: getattr(self, each.name) for each in fields(View)})
 
     @property
     def leverage(self) -> float:
@@ -110,36 +109,6 @@ class Residual:
         """With the loudest moments turned down, to learn from."""
         return Blocks.of(self.signal[start:stop], self.workers, self._calm[start:stop])
 
-    def surge(self, times: Floats) -> Floats:
-        """From 0 to 1. In a surge the units need not keep their rates."""
-        return self._surges[times.astype(np.int64)]
-
-    def no_share(self) -> Share:
-        """The share of a unit that has not been subtracted."""
-        shapes = np.zeros((1, LENGTH, self.signal.shape[1]), dtype=np.float32)
-        courses = np.ones((len(self.motion.modes), 1), dtype=np.float32)
-        potential = Potential(shapes, courses, 1e-12, 0 * courses[:, 0])
-        return Share.plain(potential, shapes[:0], np.empty(0), np.empty(0), np.empty(0))
-
-    def slowness(self, share: Share, times: Floats) -> Floats:
-        """That of the share's own discharges, and what is expected of it at the other instants."""
-        slowness = Pace(self.recovery, share.likely_times, share.likely_slowness).at(times)
-        is_own, places = share.find(times)
-        slowness[is_own] = share.slowness[places]
-        return slowness
-
-    def stretches(self, share: Share, times: Floats, slowness: Floats | None = None) -> Floats:
-        """The signal around some instants, with the share put back at those that are its own."""
-        shapes, (is_own, places) = share.shapes, share.find(times)
-        slowness = share.slowness[places] if slowness is None else slowness
-        amounts = np.zeros((len(times), len(shapes)), dtype=np.float32)
-        amounts[is_own] = share.amounts[places]
-        if (damping := _damping(share.times)) is None:
-            return cut(self.signal, times, shapes, amounts, slowness)
-        stretches = cut(self.signal, times, shapes, 0 * amounts, slowness)
-        stretches[is_own] = damping @ stretches[is_own] + np.tensordot(amounts[is_own], shapes, 1)
-        return stretches
-
     def exchange(self, old: Sequence[Share], new: Sequence[Share]) -> None:
         """Put some shares back and subtract others."""
         signed = [
@@ -155,8 +124,18 @@ class Residual:
 
         # Two threads take a half each; the potentials that reach across the middle come afterwards.
         before, after = len(self.signal) // 2 - LENGTH, len(self.signal) // 2 + LENGTH
-        self.workers.map(lambda span: within(*span), [(0, before), (after, len(self.signal))])
+        halves = [(0, before), (after, len(self.signal))]
+        if sum(len(share.times) for share, *_ in signed) > FEWEST_FOR_THREADS:
+            self.workers.map(lambda span: within(*span), halves)
+        else:
+            for half in halves:
+                within(*half)
         within(before, after)
+
+    def amend(self, component: Component, share: Share) -> None:
+        """Give a component other discharges of the same potential."""
+        old, component.share = component.share, share
+        self.exchange([old.without(share)], [share.without(old)])
 
     def remove(self, components: Sequence[Component]) -> None:
         self.exchange([each.share for each in components], [])
@@ -168,9 +147,7 @@ class Residual:
         left = old.spectrum_of(
             Blocks.of(self.signal, self.workers) if for_surges else self.calmed(), self.workers
         )
-        self.whitener = Whitener(left + np.float32(DOUBT) * self._spectrum, self.workers)
-        del self.signal  # or both would be in memory
-        self.signal = self._emg.filtered(self.whitener.matrices, self.workers)
+        self._whiten_for(left + np.float32(DOUBT) * self._spectrum)
         self.workers.map(partial(self._carry_over, old), [self.components[::2], self.components[1::2]])
         self.exchange([], [each.share for each in self.components])
         clear = [
@@ -186,7 +163,7 @@ class Residual:
         if not components:
             return
         shapes = [each.share.shapes for each in components]
-        renewed = shapes_from(self.whitener.whitened(old.coloured(spectra_of(np.concatenate(shapes)))), REACH)
+        renewed = shapes_from(old.coloured(spectra_of(np.concatenate(shapes))) @ self.whitening, REACH)
         for each, own in zip(
             components, np.split(renewed, np.cumsum([len(s) for s in shapes])), strict=False
         ):
@@ -198,20 +175,3 @@ class Residual:
     def coloured(self, shape: Floats) -> Bins:
         """A whitened shape as it is in the EMG."""
         return self.whitener.coloured(spectra_of(shape[None])) @ np.linalg.pinv(self.mixes)
-
-    def prior_of(self, component: Component) -> Floats | None:
-        if component.prior is None:
-            return None
-        return shapes_from(self.whitener.whitened(component.prior @ self.mixes), REACH)[0]
-
-    def sought(self, component: Component) -> Component:
-        """The component with no discharges, and no other potential than its prior."""
-        share, mean = self.no_share(), self.prior_of(component)
-        if mean is not None:
-            energy = float(np.vdot(mean, mean)) + 1e-12
-            share = replace(share, potential=replace(share.potential, shapes=mean[None], energy=energy))
-        return Component(share, component.lag, component.prior)
-
-    def holds(self, times: Floats) -> Floats:
-        """Those of the instants at which a potential fits into the signal."""
-        return times[inside(times, len(self.signal))]

@@ -111,7 +111,7 @@ class Whitener:
         equaliser = np.exp(-0.5 * np.interp(_PLACES, np.arange(len(floor)), np.log(floor[:, 0])))
         matrices = _in_block_bins(self._vectors, self._strengths**-0.5)
         matrices *= equaliser.astype(np.float32)[:, None, None]
-        self._forward = matrices[:: BLOCK // SHORT_BLOCK].copy()
+        self.for_shapes = matrices[:: BLOCK // SHORT_BLOCK].copy()
         self._inverse = np.concatenate(workers.map(np.linalg.inv, np.array_split(matrices, 2)))
         # Between the bins of a segment a matrix can come near to singular; there the nearest of them serves.
         nearest = np.minimum(np.rint(_PLACES).astype(np.int64), len(floor) - 1)
@@ -120,10 +120,6 @@ class Whitener:
         tame = _matrices(self._vectors[nearest[wild]], np.sqrt(self._strengths[nearest[wild]]))
         self._inverse[wild] = tame / equaliser[wild, None, None]
         self.matrices = matrices * _BAND_EDGE
-
-    def whitened(self, spectra: Bins) -> Bins:
-        """For shapes, in the bins of a short block."""
-        return spectra @ self._forward
 
     def coloured(self, spectra: Bins) -> Bins:
         return spectra @ self._inverse[:: BLOCK // SHORT_BLOCK]
