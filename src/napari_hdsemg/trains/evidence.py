@@ -38,6 +38,7 @@ _HOPELESS_ODDS = -12.0  # logarithmic; no rhythm makes up for them
 LOWEST_HEIGHT, LEAST_NOISE = 0.25, 0.1
 HEIGHT_DRIFT, LOWEST_LEVEL, HIGHEST_LEVEL = 0.02, 0.75, 1.6  # of the expected height: per discharge; in all
 NOVEL_DROP, MOST_NOVEL_DROP = 1.2, 0.25  # a potential that has turned in unknown ways answers less
+SECOND_DROP = 0.2  # the fit of a doublet's first potential takes some of the second
 DEGREES_OF_FREEDOM = 20  # of both distributions of heights, whose tails other units make heavy
 # In noise SDs: the discharges that taught a faint unit's filter stand taller than those yet to be found.
 SELECTION_BIAS = 1.7
@@ -169,7 +170,7 @@ def _is_straggler(times: Floats, guessed: Floats, usual: Floats, sampling_rate: 
 
 
 def _height_model(
-    peaks: Peaks, is_guessed: Mask, level: float, typical_noise: float
+    peaks: Peaks, is_guessed: Mask, is_second: Mask, level: float, typical_noise: float
 ) -> tuple[Floats, Floats, Floats]:
     """At each peak: the height that a discharge would have, its SD, and the SD of the noise."""
     known = peaks.heights[is_guessed]
@@ -179,7 +180,9 @@ def _height_model(
     expected = np.interp(peaks.times, peaks.times[is_guessed], nearby)
     noise = np.maximum(peaks.noise, LEAST_NOISE * np.minimum(expected, level))
     own_variance = max((SD_PER_MAD * middle(np.abs(known - nearby))) ** 2 - typical_noise**2, 0.0)
-    drop = expected * np.minimum(NOVEL_DROP * peaks.novelty, MOST_NOVEL_DROP)
+    drop = expected * np.maximum(
+        np.minimum(NOVEL_DROP * peaks.novelty, MOST_NOVEL_DROP), SECOND_DROP * is_second
+    )
     faintness = min(max((12 - level / typical_noise) / 4, 0), 1)
     lowered = expected - faintness * SELECTION_BIAS * np.minimum(noise, typical_noise) - drop
     return np.maximum(lowered, 0.65 * expected), np.sqrt(own_variance + noise**2 + drop**2), noise
@@ -207,7 +210,9 @@ def weigh(peaks: Peaks, is_guessed: Mask, sampling_rate: float) -> WeighedPeaks:
     if len(guessed) < 2 or not (level := middle(heights[is_guessed])) > 0:
         return WeighedPeaks(samples, np.zeros(len(times)), 0.0, 0.0)
     typical_noise = max(middle(peaks.noise[is_guessed]), 1e-3 * level)
-    expected, spread, noise = _height_model(peaks, is_guessed, level, typical_noise)
+    since = times - np.append(-np.inf, guessed)[guessed.searchsorted(times)]
+    is_second = since < _DOUBLET_RATIO * middle(np.diff(guessed))
+    expected, spread, noise = _height_model(peaks, is_guessed, is_second, level, typical_noise)
     as_discharge = _log_student(np.minimum(heights - expected, 0), spread) - 0.5 * np.log(2 * np.pi)
     as_noise = _log_as_noise(peaks, noise, level, sampling_rate)
 

@@ -17,7 +17,7 @@ from napari_hdsemg.decomposition.residual.spectral import centring_lags
 from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.decomposition.residual.view import View
 from napari_hdsemg.model.arrays import SD_PER_MAD, Floats
-from napari_hdsemg.trains.evidence import Peaks, middle, weigh
+from napari_hdsemg.trains.evidence import SAME_PEAK_S, Peaks, middle, weigh
 
 SUBTRACTED_FROM = 0.2  # a peak this likely is subtracted, in proportion to its probability
 UNITS_PER_TURN = 8  # are fitted side by side, each unaware of the others' changes
@@ -66,7 +66,7 @@ def settled(
     times = cut.times + placement.later - placement.pivot * (slowness - cut.slowness) + lag * np.exp(slowness)
     kept = (probability > SUBTRACTED_FROM) & inside(times, len(residual.signal))
     # Two candidates can slide onto one discharge.
-    kept[np.flatnonzero(kept)[1:][np.diff(times[kept]) < 3]] = False
+    kept[np.flatnonzero(kept)[1:][np.diff(times[kept]) < SAME_PEAK_S * residual.sampling_rate]] = False
     sizes = _sizes(match.heights, noise, probability)
     share = Share(
         potential, variations, times, slowness, probability, sizes, match.heights, match.misfit, varied

@@ -10,7 +10,7 @@ from napari_hdsemg.decomposition.residual.component import Component
 from napari_hdsemg.decomposition.residual.grid_signal import GridSignal, Span
 from napari_hdsemg.decomposition.residual.instants import MARGIN
 from napari_hdsemg.decomposition.residual.likeness import Likeness, likenesses
-from napari_hdsemg.decomposition.residual.rounds import Effort, learn, polish
+from napari_hdsemg.decomposition.residual.rounds import Effort, find_again, find_more, learn
 from napari_hdsemg.decomposition.residual.selection import fires_like_a_unit
 from napari_hdsemg.decomposition.residual.spectral import Bins
 from napari_hdsemg.decomposition.residual.subtraction import Residual
@@ -64,7 +64,7 @@ def _found_in(
     residual.components += components
     if units:
         residual.recovery.strength = float(np.median([each.recovery for each in units]))
-        polish(residual, n_passes)
+        find_again(residual, n_passes)
     return residual, components
 
 
@@ -109,12 +109,10 @@ def scout(
         message = f"Looking for more units, part {index + 1} of {len(blocks)}"
         workers.report(np.interp(index, (0, len(blocks)), progress).item(), message)
         residual, components = _found_in(grid, block, units, SCOUTING_PASSES, workers)
-        learn(
-            residual,
-            effort._replace(patience=1, fewest_searches=1) if units else effort,
-            seed,
-            lambda _: None,
-        )
+        if units:
+            find_more(residual, effort, seed)
+        else:
+            learn(residual, effort, seed, lambda _: None)
         units = _with_new(residual, units, components)
         del residual, components  # or two blocks would be in memory at once
     return units

@@ -13,9 +13,10 @@ from napari_hdsemg.decomposition.residual.contest import contest
 from napari_hdsemg.decomposition.residual.detection import fit_anew, redetect
 from napari_hdsemg.decomposition.residual.joining import relink
 from napari_hdsemg.decomposition.residual.parting import part_mixtures
-from napari_hdsemg.decomposition.residual.search import Candidate, Search
+from napari_hdsemg.decomposition.residual.search import Candidate, Search, Seeds
 from napari_hdsemg.decomposition.residual.selection import is_clear, promising_discharges, prune
 from napari_hdsemg.decomposition.residual.subtraction import Residual
+from napari_hdsemg.decomposition.residual.whitening import MIXES
 from napari_hdsemg.model.arrays import Mask
 from napari_hdsemg.trains.matching import largest_overlap
 
@@ -40,6 +41,13 @@ class Effort(NamedTuple):
     n_mendings: int  # at most; rounds without a search, for as long as clear units change much
     patience: int = 3  # rounds without a gain, after which the search ends early
     fewest_searches: int = 5  # with few channels the first components are mixtures, which take rounds to part
+
+    def for_mixes(self, n_mixes: int) -> "Effort":
+        """A larger array shows more units."""
+        more = max(n_mixes / MIXES, 1)
+        return self._replace(
+            n_searches=round(self.n_searches * more**0.5), n_starts=round(self.n_starts * more)
+        )
 
 
 EFFORTS = {
@@ -113,9 +121,15 @@ def _search_beside(
 ) -> list[Candidate]:
     """The best first. With a signal of its own, the search runs beside a chore that changes the residual."""
     search = Search(residual, turn)
-    starts = search.starts(n_starts // 2 if turn < EASY_ROUNDS else n_starts, rng, tried)
-    parts = [starts[first::N_SEARCHES_AT_ONCE] for first in range(N_SEARCHES_AT_ONCE)]
-    costs, chore_cost = [len(each) for each in parts], REGROUPING_COST * len(residual.components)
+    starts, leads = search.seeds(
+        n_starts // 2 if turn < EASY_ROUNDS else n_starts, residual.components, rng, tried
+    )
+    parts = [
+        Seeds(starts[first::N_SEARCHES_AT_ONCE], leads[first::N_SEARCHES_AT_ONCE])
+        for first in range(N_SEARCHES_AT_ONCE)
+    ]
+    costs = [len(each.starts) + len(each.leads) for each in parts]
+    chore_cost = REGROUPING_COST * len(residual.components)
     found = residual.workers.map_apart(Search.run, search, parts, costs, chore, chore_cost)
     return sorted(chain(*found), key=lambda each: -each.score)
 
@@ -132,6 +146,7 @@ def _follow_surges(residual: Residual) -> None:
 def _gather(residual: Residual, effort: Effort, seed: int, on_round: Callable[[float], None]) -> None:
     """Rounds that regroup, search, whiten and detect, for as long as they gain units."""
     rng, tried = np.random.default_rng(seed), np.zeros(len(residual.signal), dtype=np.bool_)
+    effort = effort.for_mixes(residual.signal.shape[1])
     counts = [promising_discharges(residual)]
     for turn in range(effort.n_searches):
         follows_all = turn % ALL_EVERY == 0
@@ -185,6 +200,23 @@ def learn(residual: Residual, effort: Effort, seed: int, on_round: Callable[[flo
     if residual.has_surges and residual.components:
         _follow_surges(residual)
     on_round(1.0)
+
+
+def find_again(residual: Residual, n_passes: int) -> None:
+    """Find units from their priors, the largest first. The last pass takes them all."""
+    for _ in range(n_passes - 1):
+        redetect(residual, _unsettled(residual))
+        _regroup(residual, is_for_all=False, may_cut=False, may_part=False)
+        residual.whiten()
+    redetect(residual, residual.components, is_late=True)
+    contest(residual)
+
+
+def find_more(residual: Residual, effort: Effort, seed: int) -> None:
+    """A short search beside units that are settled. What it finds need only be fit to be sought."""
+    _gather(residual, effort._replace(patience=1, fewest_searches=1), seed, lambda _: None)
+    if any(not each.pinned and not each.is_faint for each in residual.components):
+        _mend(residual, effort.n_mendings, lambda _: None)
 
 
 def polish(residual: Residual, n_passes: int, wanted: Sequence[Component] | None = None) -> None:

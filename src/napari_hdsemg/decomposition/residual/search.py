@@ -1,16 +1,16 @@
 """The search for new units in a whitened residual."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
+from napari_hdsemg.decomposition.residual.component import Component
 from napari_hdsemg.decomposition.residual.instants import EDGE, LENGTH, MARGIN, REACH, inside, window_sums
 from napari_hdsemg.decomposition.residual.spectral import Blocks, batches_of, centring_lags, tukey
 from napari_hdsemg.decomposition.residual.subtraction import Residual
-from napari_hdsemg.model.arrays import Floats, Samples
+from napari_hdsemg.model.arrays import Floats, Mask, Samples
 from napari_hdsemg.trains.chains import tall_peaks, tall_peaks_of_each
 from napari_hdsemg.trains.evidence import NOTHING, WeighedPeaks, weigh_peaks
 
@@ -20,6 +20,8 @@ _NARROW_REACH = 24
 _FURTHEST_SHIFT = 16
 _POOL_PER_START = 12
 _OUTSTANDING = 2.5  # times the energy of the loudest twentieth of the time
+_FEWEST_IN_A_LEAD, _LED_SHARE, _LEAD_COST = 5, 0.4, 0.7  # peaks; of the starts; in starts
+_SHORTEST_SHARE = 0.4  # a shorter stretch is taught by fewer peaks, down to this share
 _FEWEST_KEPT = 14  # candidates; once the duplicates are gone, few would be left
 
 
@@ -31,15 +33,14 @@ class Growth(NamedTuple):
 
 
 GROWTH = (
-    Growth(8, narrow=True),
-    Growth(14, 0.8, narrow=True),
-    Growth(22, 0.7, centred=True),
-    Growth(32, 0.7),
-    Growth(46, 0.7, centred=True),
-    Growth(64, 0.8),
-    Growth(90, 0.8, centred=True),
+    Growth(20, narrow=True),
+    Growth(50, 0.6, narrow=True),
+    Growth(90, 0.7, centred=True),
+    Growth(120, 0.7),
+    Growth(120, 0.7, centred=True),
+    Growth(120, 0.8),
+    Growth(120, 0.8),
     Growth(0, 0.8),
-    Growth(0),
     Growth(0),
 )
 
@@ -48,6 +49,11 @@ class Candidate(NamedTuple):
     samples: Samples
     score: float = 0.0
     weighed: WeighedPeaks = NOTHING
+
+
+class Seeds(NamedTuple):
+    starts: Samples  # single instants
+    leads: list[Samples]  # groups of instants, which skip the first step
 
 
 def _stretch_for(activity: Floats, turn: int) -> tuple[int, int]:
@@ -90,7 +96,12 @@ class Search:
             np.convolve(power, each, "same") for each in (self._wide, self._narrow)
         )
 
-    def starts(self, count: int, rng: np.random.Generator, tried: NDArray[np.bool_]) -> Samples:
+    def seeds(self, count: int, known: Sequence[Component], rng: np.random.Generator, tried: Mask) -> Seeds:
+        """About as much work as ``count`` starts."""
+        leads = self._leads(known, int(_LED_SHARE * count), rng)
+        return Seeds(self._starts(count - int(_LEAD_COST * len(leads)), rng, tried), leads)
+
+    def _starts(self, count: int, rng: np.random.Generator, tried: Mask) -> Samples:
         """Instants of high energy that have not been tried; they are marked in ``tried``."""
         energy = self._narrow_energy
         peaks = tall_peaks(energy, 0.0, _NARROW_REACH)
@@ -157,7 +168,8 @@ class Search:
     def _advance(self, step: Growth, candidates: list[Candidate]) -> list[Candidate]:
         sources, taught = self._sources(candidates, step)
         if step.n_tallest:
-            return list(self._tallest(sources, taught, step.n_tallest))
+            count = round(step.n_tallest * max(len(self._signal) / LONGEST_SEARCHED, _SHORTEST_SHARE))
+            return list(self._tallest(sources, taught, count))
         return list(filter(None, map(self._weighed, sources, taught)))
 
     def _distinct(self, candidates: list[Candidate]) -> list[Candidate]:
@@ -170,10 +182,21 @@ class Search:
                 owners[near[owners[near] == 0]] = len(kept)
         return kept
 
-    def run(self, starts: Samples) -> list[Candidate]:
+    def _leads(self, components: Sequence[Component], count: int, rng: np.random.Generator) -> list[Samples]:
+        """The peaks that known units have turned down. Where they are not noise, they are a similar unit."""
+        found = []
+        for weighed in (each.weighed for each in components):
+            peaks = weighed.peaks[weighed.probability < 0.5] - self._first
+            if len(peaks := peaks[inside(peaks, len(self._signal))]) >= _FEWEST_IN_A_LEAD:
+                found.append(peaks)
+        return [found[index] for index in rng.permutation(len(found))[:count]]
+
+    def run(self, seeds: Seeds) -> list[Candidate]:
         """Distinct candidates, the best first."""
-        candidates = [Candidate(np.array([start])) for start in starts]
+        candidates = [Candidate(np.array([start])) for start in seeds.starts]
         for step in GROWTH:
+            if step is GROWTH[1]:
+                candidates += map(Candidate, seeds.leads)
             batches = [candidates[part] for part in batches_of(len(candidates))]
             advanced = [self._advance(step, batch) for batch in batches]
             ranked = sorted((each for batch in advanced for each in batch), key=lambda each: -each.score)

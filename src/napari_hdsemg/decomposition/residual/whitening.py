@@ -21,7 +21,7 @@ from napari_hdsemg.model.arrays import Floats
 
 SEGMENT = 128  # of the cross-spectrum's estimate, and the length of the whitening filter
 NOISE_MARGIN = 1.15  # the search leaves out directions weaker than this many times the weaker half's mean
-FEWEST_MIXES, MIXES_PER_CHANNEL = 40, 0.5
+MIXES, USUAL_CHANNELS = 40, 64  # more channels get more mixes, by the square root
 FEWEST_PATTERNS = 32  # across the grid, that the search keeps
 WEAKEST_DIRECTION = 0.05  # of that mean; bridged or re-referenced channels leave directions with nothing
 WEAKEST_BIN = 1e-4  # of the strongest bin's mean
@@ -74,12 +74,12 @@ def telling_mixes(spectrum: Bins) -> Floats:
     The others would cost as much time, and tell little.
     """
     gains, n_channels = _channel_gains(spectrum), spectrum.shape[1]
-    if n_channels <= FEWEST_MIXES:
+    if n_channels <= MIXES:
         return np.diag(gains)
     values, vectors = np.linalg.eigh(spectrum * np.outer(gains, gains))
     floor = np.maximum(values[:, : n_channels // 2].mean(axis=1, keepdims=True), 1e-6 * values.max() + 1e-30)
     patterns = np.linalg.eigh(_matrices(vectors, np.log(np.maximum(values / floor, 1))).real.sum(axis=0))[1]
-    return gains[:, None] * patterns[:, -max(FEWEST_MIXES, round(MIXES_PER_CHANNEL * n_channels)) :]
+    return gains[:, None] * patterns[:, -round(MIXES * max(n_channels / USUAL_CHANNELS, 1) ** 0.5) :]
 
 
 def _matrices(vectors: Bins, gains: Floats) -> Bins:
