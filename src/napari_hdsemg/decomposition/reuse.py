@@ -11,10 +11,10 @@ from napari_hdsemg.decomposition.residual.assembly import (
     residual_of,
     sources_of,
 )
-from napari_hdsemg.decomposition.residual.following import follow, sought_from
+from napari_hdsemg.decomposition.residual.following import Follower, track_of
 from napari_hdsemg.decomposition.residual.grid_signal import GridSignal, Span
 from napari_hdsemg.decomposition.residual.method import believable, decompose_grid
-from napari_hdsemg.decomposition.residual.rounds import polish, refit
+from napari_hdsemg.decomposition.residual.rounds import EFFORTS, polish, refit
 from napari_hdsemg.decomposition.run import learning_regions, without_bad_channels
 from napari_hdsemg.decomposition.settings import DecompositionSettings
 from napari_hdsemg.decomposition.workers import Workers, workers_for
@@ -226,7 +226,9 @@ def transfer_units(source: Recording, target: Recording, *, progress: Progress |
             residual = residual_of(old, spans, workers)
             components = add_known(residual, old, spans, [unit.discharges for unit in known])
             refit(residual)
-            drafts = follow(new, sought_from(residual, components), workers, 0.1)
+            follower = Follower(new, residual, [track_of(residual, each) for each in components])
+            follower.scout(EFFORTS[settings.effort], settings.seed, (0.1, 0.6))
+            drafts = follower.follow((0.6, 1))
         found = [scored(draft.unit(unit.id), rate) for unit, draft in zip(known, drafts, strict=True)]
         units += [replace(unit, grid_index=grid_index) for unit in believable(found, rate, settings)]
     lost = sorted({unit.id for unit in source.units if not unit.flagged} - {unit.id for unit in units})

@@ -123,7 +123,7 @@ def _centre_of(residual: Residual, energy: Floats, times: Floats) -> int:
 
 
 def add_known(
-    residual: Residual, grid: GridSignal, spans: Sequence[Span], trains: Sequence[Samples]
+    residual: Residual, grid: GridSignal, spans: Sequence[Span], trains: Sequence[Samples | Floats]
 ) -> list[Component]:
     """Subtract units that are known by their discharges from a residual of the joined ``spans``."""
     origins, components = joined_samples(spans), []

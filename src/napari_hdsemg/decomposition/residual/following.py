@@ -1,17 +1,21 @@
-"""Carrying units from block to block through a recording that is too long to be decomposed whole."""
+"""Carrying units from block to block through a recording that is too long to be decomposed whole.
+
+Each block is joined to the nearest activity of the one before it, in which the discharges are known. So a
+unit grows into the block, or its pieces are joined, just as in a short recording.
+"""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from napari_hdsemg.decomposition.residual.assembly import Draft, residual_of, sources_of
+from napari_hdsemg.decomposition.residual.assembly import Draft, add_known, residual_of, sources_of
 from napari_hdsemg.decomposition.residual.component import Component
-from napari_hdsemg.decomposition.residual.grid_signal import GridSignal, Span
+from napari_hdsemg.decomposition.residual.grid_signal import GridSignal, Span, joined_samples
 from napari_hdsemg.decomposition.residual.instants import MARGIN
 from napari_hdsemg.decomposition.residual.likeness import Likeness, likenesses
-from napari_hdsemg.decomposition.residual.rounds import Effort, find_again, find_more, learn
-from napari_hdsemg.decomposition.residual.selection import fires_like_a_unit
+from napari_hdsemg.decomposition.residual.rounds import Effort, find_again, find_more
+from napari_hdsemg.decomposition.residual.selection import FEWEST_DISCHARGES, fires_like_a_unit
 from napari_hdsemg.decomposition.residual.spectral import Bins
 from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.decomposition.workers import Workers
@@ -19,30 +23,38 @@ from napari_hdsemg.model.arrays import Floats
 from napari_hdsemg.trains.intervals import REFRACTORY_S
 from napari_hdsemg.trains.matching import distance_to_nearest
 
-FOLLOWING_PASSES, SCOUTING_PASSES = 6, 4
-FEWEST_TO_CARRY_ON = 40  # discharges in a block, for its potential to be the one sought in the next
+PASSES_FROM_PRIORS, PASSES = 6, 3
+ANCHOR_SHARE = 0.25  # of a block
+STRAGGLERS = 0.02  # of a block's discharges may lie beyond its activity
+FEWEST_FOR_A_PRIOR = 30  # discharges in a block
 CLEAR_TO_CARRY = 7.0  # noise SDs, for a new unit to be sought in the other blocks
-ALIKE_IF_TESTED, ALIKE_UNTESTED = (
-    0.75,
-    0.88,
-)  # correlation of two that are one, if they are active together or not
+# The correlation of two that are one, if they are active together and if they are not.
+ALIKE_IF_TESTED, ALIKE_UNTESTED = 0.75, 0.88
 _SAME_DISCHARGE, _FEWEST_SHARED = 6, 3  # samples; discharges where two blocks overlap
 
 
-class Sought(NamedTuple):
-    """A unit as it was last seen."""
+@dataclass(eq=False)
+class Track:
+    """A unit as far as it has been followed."""
 
-    prior: Bins
+    prior: Bins  # its potential as last seen, for where none of its discharges is at hand
     lag: float
-    recovery: float
-    mixes: Floats  # of the channels, in which alone the prior is known
+    times: Floats = field(default_factory=lambda: np.empty(0))  # working samples of the recording
+
+    def within(self, spans: Sequence[Span]) -> Floats:
+        return self.times[np.searchsorted(np.ravel(spans), self.times) % 2 == 1]
 
 
-def sought_from(residual: Residual, components: Sequence[Component]) -> list[Sought]:
-    return [
-        Sought(residual.coloured(each.potential.mean), each.lag, residual.recovery.strength, residual.mixes)
-        for each in components
-    ]
+def _times_of(component: Component, spans: Sequence[Span]) -> Floats:
+    origins, places = joined_samples(spans), component.reported(component.share.likely_times) - MARGIN
+    samples = np.clip(places.astype(np.int64), 0, len(origins) - 1)
+    return origins[samples] + places - samples
+
+
+def track_of(residual: Residual, component: Component, spans: Sequence[Span] = ()) -> Track:
+    """With its discharges, if the residual is of these ``spans`` of the same recording."""
+    track = Track(residual.coloured(component.potential.mean), component.lag)
+    return replace(track, times=_times_of(component, spans)) if spans else track
 
 
 def worth_carrying(residual: Residual) -> list[Component]:
@@ -56,25 +68,6 @@ def worth_carrying(residual: Residual) -> list[Component]:
     ]
 
 
-def _found_in(
-    grid: GridSignal, block: Span, units: Sequence[Sought], n_passes: int, workers: Workers
-) -> tuple[Residual, list[Component]]:
-    residual = residual_of(grid, [block], workers, units[0].mixes if units else None)
-    components = [residual.sought(Component(residual.no_share(), each.lag, each.prior)) for each in units]
-    residual.components += components
-    if units:
-        residual.recovery.strength = float(np.median([each.recovery for each in units]))
-        find_again(residual, n_passes)
-    return residual, components
-
-
-def _renewed(residual: Residual, units: Sequence[Sought], components: Sequence[Component]) -> list[Sought]:
-    return [
-        new if len(each.discharges) >= FEWEST_TO_CARRY_ON else old
-        for old, new, each in zip(units, sought_from(residual, components), components, strict=True)
-    ]
-
-
 def _is_one_unit(pair: Likeness, sampling_rate: float) -> bool:
     """Alike, and never discharging close together as two units would."""
     own, others = pair.first.share.likely_times, pair.second.share.likely_times
@@ -84,70 +77,108 @@ def _is_one_unit(pair: Likeness, sampling_rate: float) -> bool:
     return bool(is_alike and n_close <= 1 + 0.1 * len(others))
 
 
-def _with_new(residual: Residual, units: list[Sought], components: list[Component]) -> list[Sought]:
-    """With the block's new units, each once: a unit that was lost for a while is found again as a new one."""
-    new = worth_carrying(residual)
-    renewed = [*_renewed(residual, units, components), *sought_from(residual, new)]
-    sought = dict(zip([*components, *new], renewed, strict=True))
-    for pair in likenesses(list(sought)):
-        if pair.first in sought and pair.second in sought and _is_one_unit(pair, residual.sampling_rate):
-            del sought[min(pair.first, pair.second, key=lambda each: len(each.discharges))]
-    return list(sought.values())
+def _keep_in_step(component: Component, spans: Sequence[Span], track: Track) -> None:
+    """As a potential slows or slides, its middle wanders from the instant that it stands for."""
+    late = (_times_of(component, spans)[:, None] - track.within(spans)).ravel()
+    if len(late := late[np.abs(late) < _SAME_DISCHARGE]) >= _FEWEST_SHARED:
+        component.lag += float(np.median(late))
 
 
-def scout(
-    grid: GridSignal,
-    blocks: Sequence[Span],
-    units: list[Sought],
-    effort: Effort,
-    seed: int,
-    workers: Workers,
-    progress: tuple[float, float],
-) -> list[Sought]:
-    """The units, and those that any of the blocks adds, as they were last seen."""
-    for index, block in enumerate(blocks):
-        message = f"Looking for more units, part {index + 1} of {len(blocks)}"
-        workers.report(np.interp(index, (0, len(blocks)), progress).item(), message)
-        residual, components = _found_in(grid, block, units, SCOUTING_PASSES, workers)
-        if units:
+class Follower:
+    """Follows the units of a residual, which may be of another recording."""
+
+    def __init__(self, grid: GridSignal, residual: Residual, tracks: list[Track]) -> None:
+        self._grid, self.tracks = grid, tracks
+        self._workers: Workers = residual.workers
+        self._mixes, self._recovery = residual.mixes, residual.recovery
+        self._blocks = grid.blocks((0, grid.n_samples))
+
+    def _with_anchor(self, block: Span, index_before: int) -> list[Span]:
+        """The block, and the activity of a neighbouring one that lies nearest to it."""
+        if not 0 <= index_before < len(self._blocks):
+            return [block]
+        before, length = self._blocks[index_before][0], round(ANCHOR_SHARE * self._grid.longest)
+        pooled = np.concatenate([np.empty(0), *(track.within([before]) for track in self.tracks)])
+        if len(pooled) < FEWEST_DISCHARGES:
+            return [block]
+        first, last = np.quantile(pooled, [STRAGGLERS, 1 - STRAGGLERS]).astype(int).tolist()
+        if before[0] < block[0]:
+            start, stop = self._grid.aligned((max(last - length, before[0]), last))
+            return [(start, block[1])] if block[0] - stop < length // 4 else [(start, stop), block]
+        start, stop = self._grid.aligned((first, min(first + length, before[1])))
+        return [(block[0], stop)] if start - block[1] < length // 4 else [block, (start, stop)]
+
+    def _found_in(self, spans: Sequence[Span]) -> tuple[Residual, dict[Track, Component]]:
+        residual = residual_of(self._grid, spans, self._workers, self._mixes)
+        residual.recovery = self._recovery
+        seen = [track for track in self.tracks if len(track.within(spans)) >= FEWEST_DISCHARGES]
+        trains = [track.within(spans) * self._grid.step for track in seen]
+        found = dict(zip(seen, add_known(residual, self._grid, spans, trains), strict=True))
+        for track in self.tracks:
+            if track not in found:
+                found[track] = residual.sought(Component(residual.no_share(), track.lag, track.prior))
+                residual.components.append(found[track])
+        if self.tracks:
+            find_again(residual, PASSES if 2 * len(seen) > len(found) else PASSES_FROM_PRIORS)
+        return residual, found
+
+    def _note(
+        self, residual: Residual, found: dict[Track, Component], spans: Sequence[Span], own: Span
+    ) -> None:
+        for track, component in found.items():
+            _keep_in_step(component, spans, track)
+            seen = track_of(residual, component, spans)
+            if len(seen.times) >= FEWEST_FOR_A_PRIOR:
+                track.prior, track.lag = seen.prior, seen.lag
+            elsewhere = track.times[(track.times <= own[0]) | (track.times > own[1])]
+            track.times = np.union1d(elsewhere, seen.within([own]))
+
+    def _admit(self, residual: Residual, found: dict[Track, Component], spans: Sequence[Span]) -> None:
+        """The block's new units, each once: a unit that was lost for a while is found again as a new one."""
+        tracks = {component: track for track, component in found.items()}
+        for each in worth_carrying(residual):
+            each.lag = 0.0
+            tracks[each] = track_of(residual, each, spans)
+        for pair in likenesses(list(tracks)):
+            if pair.first in tracks and pair.second in tracks and _is_one_unit(pair, residual.sampling_rate):
+                kept, other = tracks[pair.first], tracks.pop(pair.second)
+                times = other.times + pair.second.lag + pair.lag - pair.first.lag
+                is_new = distance_to_nearest(times, kept.times) > _SAME_DISCHARGE
+                kept.times = np.union1d(kept.times, times[is_new])
+        self.tracks = list(tracks.values())
+
+    def scout(
+        self,
+        effort: Effort,
+        seed: int,
+        progress: tuple[float, float],
+        *,
+        first: int = 0,
+        admits: bool = False,
+    ) -> None:
+        """Forwards from the ``first`` block. The search also finds where a unit has changed beyond belief."""
+        for index, (own, block) in list(enumerate(self._blocks))[first:] if len(self._blocks) > 1 else ():
+            message = f"Looking for the units, part {index + 1} of {len(self._blocks)}"
+            self._workers.report(np.interp(index, (first, len(self._blocks)), progress).item(), message)
+            spans = self._with_anchor(block, index - 1)
+            residual, found = self._found_in(spans)
             find_more(residual, effort, seed)
-        else:
-            learn(residual, effort, seed, lambda _: None)
-        units = _with_new(residual, units, components)
-        del residual, components  # or two blocks would be in memory at once
-    return units
+            self._note(residual, found, spans, own)
+            if admits:
+                self._admit(residual, found, spans)
+            del residual, found  # or two blocks would be in memory at once
 
-
-def _keep_in_step(component: Component, block: Span, earlier: Floats) -> Floats:
-    """Its discharges in the recording, marked as the last block marked those that both hold.
-
-    As a potential slows or slides, its middle wanders from the instant that it stands for.
-    """
-    times = component.reported(component.share.likely_times) - MARGIN + block[0]
-    late = (times[:, None] - earlier[(earlier > block[0]) & (earlier < block[1])]).ravel()
-    if len(late := late[np.abs(late) < _SAME_DISCHARGE]) < _FEWEST_SHARED:
-        return times
-    component.lag += float(np.median(late))
-    return times - np.median(late)
-
-
-def follow(
-    grid: GridSignal, units: list[Sought], workers: Workers, start: float, *, backwards: bool = False
-) -> list[Draft]:
-    """Find the units throughout a recording. Progress runs on from ``start``."""
-    if not units:
-        return []
-    drafts, blocks = [Draft(grid) for _ in units], grid.blocks((0, grid.n_samples))
-    trains: list[Floats] = [np.empty(0) for _ in units]
-    for index, (own, block) in enumerate(blocks[::-1] if backwards else blocks):
-        message = f"Following the units, part {index + 1} of {len(blocks)}"
-        workers.report(start + (1 - start) * index / len(blocks), message)
-        residual, components = _found_in(grid, block, units, FOLLOWING_PASSES, workers)
-        trains = [_keep_in_step(each, block, train) for each, train in zip(components, trains, strict=True)]
-        for draft, component, source in zip(
-            drafts, components, sources_of(residual, components, grid.step), strict=True
-        ):
-            draft.fill(component, source, own, block)
-        units = _renewed(residual, units, components)
-        del residual, components
-    return drafts
+    def follow(self, progress: tuple[float, float]) -> list[Draft]:
+        """Backwards, so that a unit that was found late is followed to its start."""
+        drafts, count = {track: Draft(self._grid) for track in self.tracks}, len(self._blocks)
+        for index, (own, block) in reversed(list(enumerate(self._blocks))) if drafts else ():
+            message = f"Following the units, part {count - index} of {count}"
+            self._workers.report(np.interp(count - 1 - index, (0, count), progress).item(), message)
+            spans = self._with_anchor(block, index + 1)
+            residual, found = self._found_in(spans)
+            self._note(residual, found, spans, own)
+            sources = sources_of(residual, list(found.values()), self._grid.step)
+            for (track, component), source in zip(found.items(), sources, strict=True):
+                drafts[track].fill(component, source, own, block)
+            del residual, found, sources
+        return list(drafts.values())

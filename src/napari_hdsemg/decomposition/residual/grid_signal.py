@@ -47,6 +47,10 @@ class GridSignal:
         """The working samples that cover some recorded ones."""
         return start // self._down * self._up, -(-stop // self._down) * self._up
 
+    def aligned(self, span: Span) -> Span:
+        """With its ends on recorded samples."""
+        return span[0] // self._up * self._up, span[1] // self._up * self._up
+
     def recorded(self, span: Span) -> Span:
         return int(span[0] * self.step), min(int(span[1] * self.step), self.recording.n_samples)
 

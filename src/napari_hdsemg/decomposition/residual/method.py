@@ -14,7 +14,7 @@ from napari_hdsemg.decomposition.residual.assembly import (
     uncover,
 )
 from napari_hdsemg.decomposition.residual.component import Component
-from napari_hdsemg.decomposition.residual.following import follow, scout, sought_from, worth_carrying
+from napari_hdsemg.decomposition.residual.following import Follower, track_of, worth_carrying
 from napari_hdsemg.decomposition.residual.grid_signal import GridSignal, Span, joined_samples
 from napari_hdsemg.decomposition.residual.instants import MARGIN
 from napari_hdsemg.decomposition.residual.rounds import EFFORTS, learn, refit
@@ -33,9 +33,11 @@ from napari_hdsemg.trains.scoring import doubts_of, scored, sil
 
 LOWEST_ACCURACY = 0.6
 LONGEST_WHOLE = 1.6  # blocks; a little over a minute on the skin
-MOVING = (
-    0.15  # of its energy must a potential change, or the usual one, for a unit to have been found in pieces
-)
+# Of its energy must a potential change, or the usual one, for a unit to have been found in pieces.
+MOVING = 0.15
+LACKING = 0.2  # of its discharges, for a piece
+_BEFORE_SCORING = 0.97  # of the progress
+_LEARNING_WORK, _SCOUTING_WORK = 3, 1.5  # for a block, in the time that following takes
 
 
 def _provisional(residual: Residual, grid: GridSignal, origins: Samples) -> list[MotorUnit]:
@@ -130,7 +132,7 @@ def _all_scored(units: Sequence[MotorUnit], grid: GridSignal, workers: Workers) 
 def _is_piece(unit: MotorUnit, units: list[MotorUnit], grid: GridSignal) -> bool:
     among = grid.recording.with_units([replace(each, grid_index=grid.grid_index) for each in units])
     doubts = doubts_of(unit, among.sampling_rate, breaks_of(among, grid.grid_index)) or []
-    return any(doubt.kind == "piece" and doubt.n_errors > 0.2 * unit.n_discharges for doubt in doubts)
+    return any(doubt.kind == "piece" and doubt.n_errors > LACKING * unit.n_discharges for doubt in doubts)
 
 
 def _reported(
@@ -160,6 +162,33 @@ def _reported(
     return units
 
 
+def _in_blocks(
+    grid: GridSignal,
+    wanted: Sequence[Span],
+    known: Sequence[Samples],
+    settings: DecompositionSettings,
+    workers: Workers,
+    on_units: OnUnits | None,
+) -> list[MotorUnit]:
+    """Learn on one block's worth, and follow from there. Unless all is wanted, no later unit is added."""
+    blocks = grid.blocks((0, grid.n_samples))
+    is_open = list(wanted) == [(0, grid.n_samples)] and not known
+    spans = [blocks[0][1]] if is_open else workers.call(partial(grid.learning_spans, wanted))
+    work = np.cumsum([_LEARNING_WORK, _SCOUTING_WORK * (len(blocks) - 1), len(blocks)])
+    learnt, scouted, followed = _BEFORE_SCORING * work / work[-1]
+    residual = _learn(grid, spans, known, settings, workers, learnt, on_units)
+    pinned = [track_of(residual, each, spans) for each in residual.components if each.pinned]
+    follower = Follower(
+        grid, residual, pinned + [track_of(residual, each, spans) for each in worth_carrying(residual)]
+    )
+    del residual
+    follower.scout(
+        EFFORTS[settings.effort], settings.seed, (learnt, scouted), first=int(is_open), admits=is_open
+    )
+    drafts = follower.follow((scouted, followed))[len(pinned) :]
+    return _all_scored([draft.unit(0) for draft in drafts], grid, workers)
+
+
 def decompose_grid(
     grid: GridSignal,
     regions: Sequence[Span],
@@ -171,31 +200,13 @@ def decompose_grid(
     """The scored units besides those whose discharges are ``known``, in order of recruitment."""
     rate, whole = grid.recording.sampling_rate, (0, grid.n_samples)
     with workers_for(progress, __name__) as workers:
-        wanted, blocks = (
-            [grid.span_of(*region) for region in regions],
-            [each for _, each in grid.blocks(whole)],
-        )
+        wanted = [grid.span_of(*region) for region in regions]
         choose = partial(believable, sampling_rate=rate, settings=settings, known=known)
         if wanted == [whole] and grid.n_samples <= LONGEST_WHOLE * grid.longest:
-            units = _reported(_learn(grid, wanted, known, settings, workers, 0.97, on_units), grid, choose)
+            units = _reported(
+                _learn(grid, wanted, known, settings, workers, _BEFORE_SCORING, on_units), grid, choose
+            )
         else:
-            # Known units are pinned to their discharges, which only the learning can do.
-            is_scouted = wanted == [whole] and not known
-            spans = blocks[:1] if is_scouted else workers.call(partial(grid.learning_spans, wanted))
-            later = blocks[1:] if is_scouted else []
-            # In the time that it takes to follow the units through a block.
-            learnt, scouted = (
-                0.97 * np.array([3, 3 + 1.5 * len(later)]) / (3 + 1.5 * len(later) + len(blocks))
-            )
-            residual = _learn(grid, spans, known, settings, workers, learnt, on_units)
-            pinned = [each for each in residual.components if each.pinned]
-            sought = sought_from(residual, [*pinned, *worth_carrying(residual)])
-            n_known = len(pinned)
-            del residual, pinned
-            sought = scout(
-                grid, later, sought, EFFORTS[settings.effort], settings.seed, workers, (learnt, scouted)
-            )
-            drafts = follow(grid, sought, workers, scouted, backwards=is_scouted)[n_known:]
-            units = choose(workers.map(lambda draft: scored(draft.unit(0), rate), drafts))
+            units = choose(_in_blocks(grid, wanted, known, settings, workers, on_units))
     units = [unit for unit in units if unit.sil >= (settings.sil_threshold or 0)]
     return sorted(units, key=lambda each: int(each.discharges[0]))

@@ -203,18 +203,21 @@ def learn(residual: Residual, effort: Effort, seed: int, on_round: Callable[[flo
 
 
 def find_again(residual: Residual, n_passes: int) -> None:
-    """Find units from their priors, the largest first. The last pass takes them all."""
+    """Grow the units from their priors or their given discharges. The last pass takes them all."""
     for _ in range(n_passes - 1):
+        residual.whiten()
         redetect(residual, _unsettled(residual))
         _regroup(residual, is_for_all=False, may_cut=False, may_part=False)
-        residual.whiten()
+    residual.whiten()
     redetect(residual, residual.components, is_late=True)
     contest(residual)
 
 
 def find_more(residual: Residual, effort: Effort, seed: int) -> None:
     """A short search beside units that are settled. What it finds need only be fit to be sought."""
-    _gather(residual, effort._replace(patience=1, fewest_searches=1), seed, lambda _: None)
+    if residual.components:
+        effort = effort._replace(patience=1, fewest_searches=1)
+    _gather(residual, effort, seed, lambda _: None)
     if any(not each.pinned and not each.is_faint for each in residual.components):
         _mend(residual, effort.n_mendings, lambda _: None)
 
