@@ -13,7 +13,7 @@ from napari_hdsemg.decomposition.residual.assembly import (
 )
 from napari_hdsemg.decomposition.residual.following import Follower, track_of
 from napari_hdsemg.decomposition.residual.grid_signal import GridSignal, Span
-from napari_hdsemg.decomposition.residual.method import believable, decompose_grid
+from napari_hdsemg.decomposition.residual.method import all_scored, believable, decompose_grid
 from napari_hdsemg.decomposition.residual.rounds import EFFORTS, polish, refit
 from napari_hdsemg.decomposition.run import learning_regions, without_bad_channels
 from napari_hdsemg.decomposition.settings import DecompositionSettings
@@ -25,6 +25,7 @@ from napari_hdsemg.model.unit import MotorUnit
 from napari_hdsemg.model.wording import counted
 from napari_hdsemg.model.workflow import DECOMPOSE, DecompositionResults
 from napari_hdsemg.preprocessing.joining import arranged
+from napari_hdsemg.preprocessing.rests import unit_breaks
 from napari_hdsemg.preprocessing.signals import require_emg
 from napari_hdsemg.trains.matching import overlap
 from napari_hdsemg.trains.pulses import pulse_train_of
@@ -144,7 +145,9 @@ def refine_units(
         pulse_train[start:stop] = pulses
         discharges = np.union1d(unit.discharges[is_outside], found)
         units[unit.id] = scored(
-            replace(unit, discharges=discharges, pulse_train=pulse_train), recording.sampling_rate
+            replace(unit, discharges=discharges, pulse_train=pulse_train),
+            recording.sampling_rate,
+            unit_breaks(recording, unit),
         )
     return list(units.values())
 
@@ -155,7 +158,9 @@ def with_pulse_trains(recording: Recording, *, progress: Progress | None = None)
     lacking = [unit.id for unit in recording.units if unit.pulse_train is None]
     for unit, draft in _drafts(recording, lacking, 0, recording.n_samples, 0, progress):
         pulse_train = pulse_train_of(draft.source, unit.discharges)
-        units[unit.id] = scored(replace(unit, pulse_train=pulse_train), recording.sampling_rate)
+        units[unit.id] = scored(
+            replace(unit, pulse_train=pulse_train), recording.sampling_rate, unit_breaks(recording, unit)
+        )
     return list(units.values())
 
 
@@ -229,7 +234,8 @@ def transfer_units(source: Recording, target: Recording, *, progress: Progress |
             follower = Follower(new, residual, [track_of(residual, each) for each in components])
             follower.scout(EFFORTS[settings.effort], settings.seed, (0.1, 0.6))
             drafts = follower.follow((0.6, 1))
-        found = [scored(draft.unit(unit.id), rate) for unit, draft in zip(known, drafts, strict=True)]
+            found = [draft.unit(unit.id) for unit, draft in zip(known, drafts, strict=True)]
+            found = all_scored(found, new, workers)
         units += [replace(unit, grid_index=grid_index) for unit in believable(found, rate, settings)]
     lost = sorted({unit.id for unit in source.units if not unit.flagged} - {unit.id for unit in units})
     summary = f"Found {counted(len(units), 'motor unit')} of {source.name} again."

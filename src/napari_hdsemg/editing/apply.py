@@ -12,6 +12,7 @@ from napari_hdsemg.model.progress import Progress, no_progress
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.model.unit import MotorUnit
 from napari_hdsemg.model.wording import listed
+from napari_hdsemg.preprocessing.rests import unit_breaks
 from napari_hdsemg.trains.scoring import estimated_accuracy, pnr_db, scored
 
 
@@ -70,22 +71,22 @@ def commit(recording: Recording, outcome: Outcome, *, rescore: bool = True) -> R
     units = outcome.units
     if rescore and not outcome.is_scored:
         before = {unit.id: unit for unit in recording.units}
-        units = [_rescored(before.get(unit.id), unit, recording.sampling_rate) for unit in units]
+        units = [_rescored(before.get(unit.id), unit, recording) for unit in units]
     return with_edit(recording, outcome.label, units)
 
 
-def _rescored(before: MotorUnit | None, unit: MotorUnit, sampling_rate: float) -> MotorUnit:
+def _rescored(before: MotorUnit | None, unit: MotorUnit, recording: Recording) -> MotorUnit:
     if before is unit or unit.pulse_train is None:
         return unit
     if before is None or not same_train(before.pulse_train, unit.pulse_train):
-        return scored(unit, sampling_rate)
+        return scored(unit, recording.sampling_rate, unit_breaks(recording, unit))
     if before.discharges.tobytes() == unit.discharges.tobytes():
         return unit
     # SIL depends on the pulse train alone.
     return replace(
         unit,
         pnr_db=pnr_db(unit.pulse_train, unit.discharges),
-        accuracy=estimated_accuracy(unit, sampling_rate),
+        accuracy=estimated_accuracy(unit, recording.sampling_rate, unit_breaks(recording, unit)),
     )
 
 

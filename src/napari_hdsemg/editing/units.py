@@ -21,6 +21,7 @@ from napari_hdsemg.model.progress import Progress, no_progress
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.model.unit import MotorUnit
 from napari_hdsemg.model.wording import counted
+from napari_hdsemg.preprocessing.rests import unit_breaks
 from napari_hdsemg.trains.matching import duplicate_groups, shared_fraction
 from napari_hdsemg.trains.repeats import are_one, repeats_across_grids
 from napari_hdsemg.trains.scoring import scored
@@ -143,7 +144,11 @@ class Reset(Edit):
     def _resolve(self, recording: Recording, progress: Progress) -> Outcome:
         original = original_unit(recording, self.unit_id)
         if original.pulse_train is None and recording.unit(self.unit_id).pulse_train is not None:
-            original = scored(with_own_trains(recording, [original], progress)[0], recording.sampling_rate)
+            original = scored(
+                with_own_trains(recording, [original], progress)[0],
+                recording.sampling_rate,
+                unit_breaks(recording, original),
+            )
         label = f"Unit {original.id}: reset to the automatic result"
         return Outcome(label, replacing(recording, [original]), is_scored=True)
 

@@ -13,7 +13,7 @@ from napari_hdsemg.model.unit import MotorUnit
 from napari_hdsemg.preprocessing.gaps import find_gaps
 from napari_hdsemg.preprocessing.segments.regions import seams_of
 from napari_hdsemg.preprocessing.signals import band_passed_emg
-from napari_hdsemg.trains.breaks import PAUSE, Breaks, SampleRanges, merged, runs_of
+from napari_hdsemg.trains.breaks import DRIVE_STEP_S, PAUSE, Breaks, SampleRanges, merged, runs_of
 
 _STEP_S = 0.01
 _LONGEST_INTERVAL_S = 0.4  # of a unit that is firing
@@ -24,7 +24,7 @@ _SMALLEST_CONTRACTION = 0.03  # its discharges, as a share of the largest one's;
 _LEVEL_WINDOW_S, _LEVEL_WINDOWS, _LEVEL_CHANNELS = 0.2, 3, 4
 _GAP_MARGIN_S = 0.015  # a potential that a gap cuts into is lost too
 # By one of the units, so that an entry goes when they do.
-_known: WeakKeyDictionary[MotorUnit, tuple[ref[object], object, SampleRanges]] = WeakKeyDictionary()
+_known: WeakKeyDictionary[MotorUnit, tuple[ref[object], object, Breaks]] = WeakKeyDictionary()
 _lent: WeakKeyDictionary[Recording, dict[int, Breaks]] = WeakKeyDictionary()
 
 
@@ -49,12 +49,16 @@ def breaks_of(recording: Recording, grid_index: int) -> Breaks:
         return Breaks(gaps, seams=seams)
     channels = [channel for index in grids for channel in recording.good_channels(index)]
     key = [ref(unit) for unit in units], channels, ref(recording.force) if recording.force else None
-    emg, known_key, rests = _known.get(units[0], (None, None, ()))
+    emg, known_key, shared = _known.get(units[0], (None, None, Breaks()))
     if emg is None or emg() is not recording.emg or known_key != key:
         trains = [unit.discharges for unit in units if unit.n_discharges > 1]
-        rests = _rests(recording, trains, channels, _widened_gaps(recording, grids)) if trains else ()
-        _known[units[0]] = ref(recording.emg), key, rests
-    return Breaks(gaps, rests, seams)
+        shared = Breaks()
+        if trains:
+            steps = np.concatenate(trains) // round(DRIVE_STEP_S * recording.sampling_rate)
+            rests = _rests(recording, trains, channels, _widened_gaps(recording, grids))
+            shared = Breaks(rests=rests, drive=tuple(np.bincount(steps).tolist()))
+        _known[units[0]] = ref(recording.emg), key, shared
+    return Breaks(gaps, shared.rests, seams, shared.drive)
 
 
 def lend_breaks(recording: Recording, copy: Recording) -> None:

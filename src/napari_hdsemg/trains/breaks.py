@@ -13,6 +13,7 @@ SampleRanges = tuple[SampleRange, ...]
 
 # An interval this many times the train's median is a pause.
 PAUSE = 2.5
+DRIVE_STEP_S = 0.5
 
 
 def runs_of(mask: NDArray[np.bool_]) -> Samples:
@@ -41,12 +42,14 @@ def touching(starts: Samples, stops: Samples, stretches: SampleRanges) -> NDArra
 class Breaks:
     """Stretches of samples, in order and with the stop excluded. A rest lies between two contractions.
 
-    A seam is the first sample after a part that was cut out of the recording.
+    A seam is the first sample after a part that was cut out of the recording. ``drive`` counts the
+    discharges of all the muscle's units in each ``DRIVE_STEP_S``, if they are known.
     """
 
     gaps: SampleRanges = ()
     rests: SampleRanges = ()
     seams: tuple[int, ...] = ()
+    drive: tuple[int, ...] = ()
 
     def intervals(self, discharges: Samples) -> Floats:
         """The samples from each discharge to the next; NaN across a gap, a rest or a seam."""

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from napari_hdsemg.model.arrays import SD_PER_MAD, Floats, Samples
-from napari_hdsemg.trains.breaks import NO_BREAKS, Breaks, runs_of
+from napari_hdsemg.trains.breaks import DRIVE_STEP_S, NO_BREAKS, Breaks, runs_of
 from napari_hdsemg.trains.chains import LONGEST_RATIO
 from napari_hdsemg.trains.evidence import Noise, middle
 from napari_hdsemg.trains.intervals import SHORT, is_irregular_unit, unmixed_intervals
@@ -26,6 +26,9 @@ DOUBLET = 0.2  # of the usual interval; a doublet is no sign of a second unit
 FEWEST_INTRUDERS = 3
 INTRUDERS_APART_S = 2.0
 FEWEST_ABRUPT_EDGES, EDGE_INTERVALS, SLOWEST_ABRUPT_HZ = 3, 4, 7.5
+AS_STRONG, USUAL_DRIVE = 0.92, 0.8  # of the drive; the quantile of that while a unit fires
+SHORTEST_ABSENCE_S = 1.5
+FEWEST_WITNESSES = 40  # discharges of other units in three steps; a few units tell nothing of the drive
 
 
 @dataclass(frozen=True)
@@ -195,6 +198,25 @@ def _as_piece(evidence: Evidence, breaks: Breaks) -> Doubt | None:
     )
 
 
+def _as_absent(evidence: Evidence, breaks: Breaks) -> Doubt | None:
+    """A unit that fires well above its lowest rate has no reason to be silent under the same drive."""
+    discharges, rate = evidence.discharges, evidence.sampling_rate
+    step, usual = round(DRIVE_STEP_S * rate), middle(np.diff(discharges))
+    if not breaks.drive or usual > rate / SLOWEST_ABRUPT_HZ:
+        return None
+    own = np.bincount(discharges // step, minlength=len(breaks.drive))[: len(breaks.drive)]
+    if not own.any():
+        return None
+    others = np.convolve(np.array(breaks.drive) - own, np.ones(3))[1:-1]
+    is_strong = others > AS_STRONG * max(np.quantile(others[own > 0], USUAL_DRIVE), FEWEST_WITNESSES)
+    absent = np.flatnonzero(is_strong & (np.convolve(own, np.ones(3))[1:-1] == 0))
+    if len(absent) * DRIVE_STEP_S < SHORTEST_ABSENCE_S:
+        return None
+    start, stop = int(absent[0]) * step, (int(absent[-1]) + 1) * step
+    reason = f"absent under full drive {_seconds(start, stop, rate)}, so it may be a piece of a unit"
+    return Doubt("piece", start, stop, reason, len(absent) * step / usual)
+
+
 def doubts_in(evidence: Evidence, breaks: Breaks = NO_BREAKS) -> list[Doubt]:
     """In order of time. The ends are sure unless a doubt of their kind is among them."""
     hidden = breaks.hidden_ends(evidence.discharges)
@@ -204,7 +226,7 @@ def doubts_in(evidence: Evidence, breaks: Breaks = NO_BREAKS) -> list[Doubt]:
         *_mixtures(evidence.discharges, evidence.sampling_rate),
         *_unresolved(evidence),
         *_explosive_onsets(evidence),
-        _as_piece(evidence, breaks),
+        _as_piece(evidence, breaks) or _as_absent(evidence, breaks),
     ]
     doubts: list[Doubt] = []
     for doubt in sorted(filter(None, found), key=lambda each: (each.kind, each.start)):

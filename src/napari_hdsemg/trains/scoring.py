@@ -26,6 +26,7 @@ from napari_hdsemg.trains.pulses import (
 # Errors outnumber those that the probabilities expect, since a filter is learnt from the discharges that it
 # judges. Fitted on simulations and hybrids so that 95 % of the units rated 0.9 reach it, with a margin.
 OVERCONFIDENCE = 6.0
+MOST_FOR_A_PIECE = 0.2  # of the discharges: enough to ask for a look, since the pauses may be true
 IRREGULAR = 0.3  # of a true train's intervals may lie far from the usual one; further ones count as errors
 
 
@@ -118,7 +119,7 @@ def doubts_of(unit: MotorUnit, sampling_rate: float, breaks: Breaks = NO_BREAKS)
     return doubts_in(_evidence(unit, weighing, sampling_rate), breaks) if weighing else None
 
 
-def estimated_accuracy(unit: MotorUnit, sampling_rate: float) -> float:
+def estimated_accuracy(unit: MotorUnit, sampling_rate: float, breaks: Breaks = NO_BREAKS) -> float:
     """The rate of agreement to expect with the true train; a little low more often than high."""
     if (weighing := _weighing(unit, sampling_rate)) is None:
         return nan
@@ -129,8 +130,12 @@ def estimated_accuracy(unit: MotorUnit, sampling_rate: float) -> float:
     faithfulness = min(1.0, expected / max(weighed.expected_agreement, 1e-9))
     evidence, intervals = _evidence(unit, weighing, sampling_rate), np.diff(unit.discharges)
     ratios = intervals / running_median(intervals, 7)
-    # Only the other units can tell the pauses of a piece from rests of the muscle.
-    at_stake = float(sum(doubt.n_errors for doubt in doubts_in(evidence) if doubt.kind != "piece"))
+    at_stake = 0.0
+    for doubt in doubts_in(evidence, breaks):
+        if doubt.kind != "piece":
+            at_stake += doubt.n_errors
+        elif breaks.drive:  # only the other units can tell the pauses of a piece from rests of the muscle
+            at_stake += min(doubt.n_errors, MOST_FOR_A_PIECE * unit.n_discharges)
     at_stake += float(
         unclaimed(evidence) @ (1 - weighed.probability[np.searchsorted(weighed.peaks, evidence.free_peaks)])
     )
@@ -140,7 +145,7 @@ def estimated_accuracy(unit: MotorUnit, sampling_rate: float) -> float:
     return float(faithfulness / (1 + errors))
 
 
-def scored(unit: MotorUnit, sampling_rate: float) -> MotorUnit:
+def scored(unit: MotorUnit, sampling_rate: float, breaks: Breaks = NO_BREAKS) -> MotorUnit:
     """The unit with its SIL, PNR and accuracy brought up to date. Without a pulse train they stay."""
     if unit.pulse_train is None:
         return unit
@@ -148,5 +153,5 @@ def scored(unit: MotorUnit, sampling_rate: float) -> MotorUnit:
         unit,
         sil=sil(unit.pulse_train, sampling_rate),
         pnr_db=pnr_db(unit.pulse_train, unit.discharges),
-        accuracy=estimated_accuracy(unit, sampling_rate),
+        accuracy=estimated_accuracy(unit, sampling_rate, breaks),
     )

@@ -20,11 +20,12 @@ from napari_hdsemg.decomposition.residual.spectral import Bins
 from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.decomposition.workers import Workers
 from napari_hdsemg.model.arrays import Floats
+from napari_hdsemg.trains.breaks import merged
 from napari_hdsemg.trains.intervals import REFRACTORY_S
 from napari_hdsemg.trains.matching import distance_to_nearest
 
 PASSES_FROM_PRIORS, PASSES = 6, 3
-ANCHOR_SHARE = 0.25  # of a block
+ANCHOR_SHARE, AS_STRONG = 0.15, 0.9  # of a block; of the most discharges in a stretch so long
 STRAGGLERS = 0.02  # of a block's discharges may lie beyond its activity
 FEWEST_FOR_A_PRIOR = 30  # discharges in a block
 CLEAR_TO_CARRY = 7.0  # noise SDs, for a new unit to be sought in the other blocks
@@ -93,20 +94,21 @@ class Follower:
         self._mixes, self._recovery = residual.mixes, residual.recovery
         self._blocks = grid.blocks((0, grid.n_samples))
 
-    def _with_anchor(self, block: Span, index_before: int) -> list[Span]:
-        """The block, and the activity of a neighbouring one that lies nearest to it."""
+    def _with_anchors(self, block: Span, index_before: int) -> list[Span]:
+        """The block, and of its neighbour the activity that lies nearest and that which is strongest."""
         if not 0 <= index_before < len(self._blocks):
             return [block]
         before, length = self._blocks[index_before][0], round(ANCHOR_SHARE * self._grid.longest)
-        pooled = np.concatenate([np.empty(0), *(track.within([before]) for track in self.tracks)])
+        pooled = np.sort(np.concatenate([np.empty(0), *(track.within([before]) for track in self.tracks)]))
         if len(pooled) < FEWEST_DISCHARGES:
             return [block]
-        first, last = np.quantile(pooled, [STRAGGLERS, 1 - STRAGGLERS]).astype(int).tolist()
-        if before[0] < block[0]:
-            start, stop = self._grid.aligned((max(last - length, before[0]), last))
-            return [(start, block[1])] if block[0] - stop < length // 4 else [(start, stop), block]
-        start, stop = self._grid.aligned((first, min(first + length, before[1])))
-        return [(block[0], stop)] if start - block[1] < length // 4 else [block, (start, stop)]
+        first, last = np.quantile(pooled, [STRAGGLERS, 1 - STRAGGLERS])
+        nearest = last - length if before[0] < block[0] else first
+        counts = pooled.searchsorted(pooled + length) - np.arange(len(pooled))
+        strong = pooled[counts > AS_STRONG * counts.max()]
+        starts = np.clip([nearest, strong[np.abs(strong - nearest).argmin()]], before[0], before[1] - length)
+        anchors = [self._grid.aligned((int(start), int(start) + length)) for start in starts]
+        return list(merged([block, *anchors], length / 2))
 
     def _found_in(self, spans: Sequence[Span]) -> tuple[Residual, dict[Track, Component]]:
         residual = residual_of(self._grid, spans, self._workers, self._mixes)
@@ -160,7 +162,7 @@ class Follower:
         for index, (own, block) in list(enumerate(self._blocks))[first:] if len(self._blocks) > 1 else ():
             message = f"Looking for the units, part {index + 1} of {len(self._blocks)}"
             self._workers.report(np.interp(index, (first, len(self._blocks)), progress).item(), message)
-            spans = self._with_anchor(block, index - 1)
+            spans = self._with_anchors(block, index - 1)
             residual, found = self._found_in(spans)
             find_more(residual, effort, seed)
             self._note(residual, found, spans, own)
@@ -174,11 +176,11 @@ class Follower:
         for index, (own, block) in reversed(list(enumerate(self._blocks))) if drafts else ():
             message = f"Following the units, part {count - index} of {count}"
             self._workers.report(np.interp(count - 1 - index, (0, count), progress).item(), message)
-            spans = self._with_anchor(block, index + 1)
+            spans = self._with_anchors(block, index + 1)
             residual, found = self._found_in(spans)
             self._note(residual, found, spans, own)
             sources = sources_of(residual, list(found.values()), self._grid.step)
             for (track, component), source in zip(found.items(), sources, strict=True):
-                drafts[track].fill(component, source, own, block)
+                drafts[track].fill(component, source, own, spans[0])
             del residual, found, sources
         return list(drafts.values())

@@ -27,6 +27,7 @@ from napari_hdsemg.model.arrays import Samples
 from napari_hdsemg.model.progress import Progress
 from napari_hdsemg.model.unit import MotorUnit
 from napari_hdsemg.preprocessing.rests import breaks_of
+from napari_hdsemg.trains.breaks import Breaks
 from napari_hdsemg.trains.matching import shared_fraction
 from napari_hdsemg.trains.pulses import pulse_train_of
 from napari_hdsemg.trains.scoring import doubts_of, scored, sil
@@ -116,22 +117,34 @@ def believable(
     return kept
 
 
-def _scored_at(sampling_rate: float, unit: MotorUnit) -> tuple[float, float, float]:
-    unit = scored(unit, sampling_rate)
+def _breaks_among(units: Sequence[MotorUnit], grid: GridSignal) -> Breaks:
+    among = [
+        MotorUnit(id=index, discharges=each.discharges, grid_index=grid.grid_index)
+        for index, each in enumerate(units)
+        if fires_like_a_unit(each.discharges, grid.recording.sampling_rate)
+    ]
+    return breaks_of(grid.recording.with_units(among), grid.grid_index)
+
+
+def _scores(context: tuple[float, Breaks], unit: MotorUnit) -> tuple[float, float, float]:
+    unit = scored(unit, *context)
     return unit.sil, unit.pnr_db, unit.accuracy
 
 
-def _all_scored(units: Sequence[MotorUnit], grid: GridSignal, workers: Workers) -> list[MotorUnit]:
-    scores = workers.map_apart(_scored_at, grid.recording.sampling_rate, units, [1] * len(units))
+def all_scored(units: Sequence[MotorUnit], grid: GridSignal, workers: Workers) -> list[MotorUnit]:
+    """A grid's units, each with the others in view."""
+    context = grid.recording.sampling_rate, _breaks_among(units, grid)
+    scores = workers.map_apart(_scores, context, units, [1] * len(units))
     return [
         replace(unit, sil=sil, pnr_db=pnr_db, accuracy=accuracy)
         for unit, (sil, pnr_db, accuracy) in zip(units, scores, strict=True)
     ]
 
 
-def _is_piece(unit: MotorUnit, units: list[MotorUnit], grid: GridSignal) -> bool:
-    among = grid.recording.with_units([replace(each, grid_index=grid.grid_index) for each in units])
-    doubts = doubts_of(unit, among.sampling_rate, breaks_of(among, grid.grid_index)) or []
+def _is_piece(unit: MotorUnit, sampling_rate: float, breaks: Breaks) -> bool:
+    if unit.accuracy > 1 / (1 + LACKING):
+        return False
+    doubts = doubts_of(unit, sampling_rate, breaks) or []
     return any(doubt.kind == "piece" and doubt.n_errors > LACKING * unit.n_discharges for doubt in doubts)
 
 
@@ -147,15 +160,19 @@ def _reported(
         for index in indices:
             uncover(sources[index], new[index], unreported)
             units.append(Draft(grid).fill(new[index], sources[index], whole, whole).unit(index))
-        return choose(_all_scored(units, grid, residual.workers))
+        return choose(all_scored(units, grid, residual.workers))
 
     units = chosen(range(len(new)))
-    usual_change = residual.usual_change
+    usual_change, rate, breaks = (
+        residual.usual_change,
+        grid.recording.sampling_rate,
+        _breaks_among(units, grid),
+    )
 
     def has_moved(component: Component) -> bool:
         return max(component.potential.largest_change(component.share.times), usual_change) > MOVING
 
-    units = [unit for unit in units if not (has_moved(new[unit.id]) and _is_piece(unit, units, grid))]
+    units = [unit for unit in units if not (has_moved(new[unit.id]) and _is_piece(unit, rate, breaks))]
     ids = [unit.id for unit in units]
     if unreported := [each for index, each in enumerate(new) if index not in ids]:
         units = chosen(ids, unreported)
@@ -186,7 +203,7 @@ def _in_blocks(
         EFFORTS[settings.effort], settings.seed, (learnt, scouted), first=int(is_open), admits=is_open
     )
     drafts = follower.follow((scouted, followed))[len(pinned) :]
-    return _all_scored([draft.unit(0) for draft in drafts], grid, workers)
+    return all_scored([draft.unit(0) for draft in drafts], grid, workers)
 
 
 def decompose_grid(
