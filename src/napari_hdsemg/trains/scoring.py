@@ -27,6 +27,9 @@ from napari_hdsemg.trains.pulses import (
 # judges. Fitted on simulations and hybrids so that 95 % of the units rated 0.9 reach it, with a margin.
 OVERCONFIDENCE = 6.0
 MOST_FOR_A_PIECE = 0.2  # of the discharges: enough to ask for a look, since the pauses may be true
+# Faint units trade discharges that neither pulse train shows: at these noise SDs, these shares.
+UNSEEN_SWAPS = (7.5, 10.0), (0.04, 0.0)
+TAKEN_OVER = 1.3  # times the usual height; a run of discharges so tall may be a larger unit's
 IRREGULAR = 0.3  # of a true train's intervals may lie far from the usual one; further ones count as errors
 
 
@@ -141,7 +144,9 @@ def estimated_accuracy(unit: MotorUnit, sampling_rate: float, breaks: Breaks = N
     )
     if not is_irregular_unit(intervals, sampling_rate):
         at_stake += max(int(((ratios < 0.6) | (ratios > 1.6)).sum()) - IRREGULAR * len(ratios), 0)
+    at_stake += np.count_nonzero(running_median(evidence.source[unit.discharges], 2) > TAKEN_OVER)
     errors = OVERCONFIDENCE * (1.001 - weighed.expected_agreement) + at_stake / unit.n_discharges
+    errors += np.interp(weighed.separation, *UNSEEN_SWAPS)
     return float(faithfulness / (1 + errors))
 
 

@@ -34,6 +34,7 @@ MOST_RIVALS = 6  # of each unit, the most alike
 FEWEST_TO_CONTEST = 3
 MISSHAPEN = 0.15  # misfit
 FURTHEST_CLAIM = 8  # intervals from its own train, at which a unit may claim a discharge that is in step
+ROOM, EXCHANGEABLE = 0.6, 0.22  # intervals from a rival's discharge: to add one, and for twins to swap two
 SHOWN, MISFIT_NOISE = 0.4, 40.0  # of that difference; the energy that noise can hide
 NEAR_MISS = 4.0  # log odds against a claim, at which it is shown at half its height
 RHYTHM_ODDS = 4.0  # logarithmic; about what the rhythms can add to a claim
@@ -85,16 +86,17 @@ class _Train:
         by_rhythm = RHYTHM_ODDS * overstatement(self.levels[self.frames] + rival.levels[self.frames])
         return SHOWN * apart < self.leeway + by_rhythm
 
-    def fits_into(self, rival: "_Train", lag: float, furthest: float) -> Mask:
-        """Where the rival has room, at most so many intervals from its train."""
+    def room_in(self, rival: "_Train", lag: float) -> Floats:
+        """How many of the rival's intervals each discharge lies from that train."""
         times = self.times + lag
-        room = distance_to_nearest(times, rival.times) / np.interp(times, rival.times[1:], rival.usual)
-        return (room > 0.6) & (room < furthest)
+        return distance_to_nearest(times, rival.times) / np.interp(times, rival.times[1:], rival.usual)
 
     def disputed_by(self, rival: "_Train", lag: float, *, are_twins: bool) -> Mask:
-        return self.may_be(rival, lag) & (
-            are_twins | self.is_odd | self.fits_into(rival, lag, FURTHEST_CLAIM)
-        )
+        room = self.room_in(rival, lag)
+        is_in_question = self.is_odd | ((room > ROOM) & (room < FURTHEST_CLAIM))
+        if are_twins:
+            is_in_question |= (room < EXCHANGEABLE) | (room > ROOM)
+        return is_in_question & self.may_be(rival, lag)
 
     def bid_by(self, residual: View, rival: "_Train", lag: float, disputed: Mask) -> _Bid:
         count = len(self.times)
@@ -172,7 +174,8 @@ def near_misses(residual: Residual, wanted: Collection[Component]) -> dict[Compo
             if rival in found:
                 held, own = train_of(holder.share), train_of(rival.share)
                 is_crossing = distance_to_nearest(held.times, crossings) < CROSSING_REACH
-                disputed = held.fits_into(own, shift, LONGEST_RATIO)
+                room = held.room_in(own, shift)
+                disputed = (room > ROOM) & (room < LONGEST_RATIO)
                 bid = held.bid_by(residual, own, shift, is_crossing | (disputed & held.may_be(own, shift)))
                 is_crossing &= (
                     distance_to_nearest(bid.times, own.times) > 2 * SAME_PEAK_S * residual.sampling_rate

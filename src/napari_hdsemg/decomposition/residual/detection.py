@@ -84,8 +84,9 @@ def _stretches(
     return Stretches(times, slowness, around, mean)
 
 
-def _fitted(residual: View, component: Component, times: Floats) -> Component:
+def _fitted(residual: View, task: tuple[Component, Floats]) -> Component:
     """The component with its potential fitted to these discharges, which are taken on trust."""
+    component, times = task[0], residual.holds(task[1])
     if not len(times):
         return replace(component, share=component.share[:0])
     probability = np.ones(len(times), dtype=np.float32)
@@ -174,9 +175,10 @@ def adopt(residual: Residual, components: Sequence[Component], updated: Sequence
 
 def fit_anew(residual: Residual, trains: Sequence[tuple[Component, Floats]]) -> None:
     """Fit each component to these discharges, two at a time."""
+    view = residual.view()
     for first in range(0, len(trains), 2):
         turn = trains[first : first + 2]
-        updated = residual.workers.map(lambda task: _fitted(residual, task[0], residual.holds(task[1])), turn)
+        updated = residual.workers.map_apart(_fitted, view, turn, [1] * len(turn))
         adopt(residual, [component for component, _ in turn], updated)
 
 

@@ -104,6 +104,19 @@ def _add(
         _resample_onto(signal[start * width : stop * width], padded, width, first, 1 / pace, table)
 
 
+@njit(cache=True, nogil=True)
+def _reframe(
+    stretches: Floats, width: int, firsts: Floats, paces: Floats, table: Floats, padded: Floats, out: Floats
+) -> None:
+    size = stretches.shape[1]
+    middle = padded[(len(padded) - size) // 2 :]
+    for index in range(len(stretches)):
+        stretch, target = stretches[index], out[index]
+        for i in range(size):
+            middle[i], target[i] = stretch[i], 0
+        _resample_onto(target, padded, width, firsts[index], paces[index], table)
+
+
 @njit(cache=True, nogil=True, fastmath=True)
 def _gather(signal: Floats, totals: Floats, starts: Samples, amounts: Floats) -> None:
     for row in range(len(starts)):
@@ -168,13 +181,15 @@ def add(
 
 def reframed(stretches: Floats, later: Floats | float, slower: Floats) -> Floats:
     """The stretches as if they had been cut so much later, and for so much slower a potential."""
-    count, length, n_channels = stretches.shape
-    # Each stretch's neighbours in memory must not show through at its ends.
-    gap = int(np.max(np.abs(later)) + length / 2 * max(np.expm1(slower.max()), 0)) + _PAD
-    spaced = np.zeros((count * (length + gap) + gap, n_channels), dtype=np.float32)
-    spaced[gap:].reshape(count, -1, n_channels)[:, :length] = stretches
-    times = gap + length // 2 + np.arange(count) * (length + gap) + later
-    return cut(spaced, times, stretches[:1], np.zeros((count, 1)), slower)
+    count, length, width = stretches.shape
+    firsts, paces = later - length // 2 * np.expm1(slower, dtype=np.float64), np.exp(slower, dtype=np.float64)
+    room = int(np.max(np.abs(later)) + length / 2 * max(paces.max() - 1, 0)) + _PAD
+    padded, out = (
+        np.zeros((length + 2 * room) * width, dtype=np.float32),
+        np.empty((count, length * width), np.float32),
+    )
+    _reframe(_rows(stretches), width, firsts + room, paces, _INTERPOLATORS, padded, out)
+    return out.reshape(stretches.shape)
 
 
 def summit(before: Floats, top: Floats, after: Floats) -> tuple[Floats, Floats]:

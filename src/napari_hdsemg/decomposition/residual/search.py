@@ -32,7 +32,19 @@ class Growth(NamedTuple):
     centred: bool = False
 
 
-GROWTH = (
+# Searches take turns. A brief unit needs the first; a faint one, which needs many peaks, the second.
+WARY_GROWTH = (
+    Growth(8, narrow=True),
+    Growth(15, 0.7, narrow=True),
+    Growth(26, 0.7, centred=True),
+    Growth(42, 0.7),
+    Growth(64, 0.7, centred=True),
+    Growth(90, 0.8),
+    Growth(120, 0.8, centred=True),
+    Growth(0, 0.8),
+    Growth(0),
+)
+BOLD_GROWTH = (
     Growth(20, narrow=True),
     Growth(50, 0.6, narrow=True),
     Growth(90, 0.7, centred=True),
@@ -80,7 +92,7 @@ class Search:
     """Grows candidates from single instants, many at a time, and drops the poorer ones as it goes."""
 
     def __init__(self, residual: Residual, turn: int) -> None:
-        self._sampling_rate = residual.sampling_rate
+        self._sampling_rate, self._growth = residual.sampling_rate, (WARY_GROWTH, BOLD_GROWTH)[turn % 2]
         # A filter from a few instants is mostly noise; less so without the directions that hold only that.
         self._first, stop = _stretch_for(residual.activity, turn)
         blocks = residual.calmed(self._first, stop)
@@ -168,7 +180,7 @@ class Search:
     def _advance(self, step: Growth, candidates: list[Candidate]) -> list[Candidate]:
         sources, taught = self._sources(candidates, step)
         if step.n_tallest:
-            count = round(step.n_tallest * max(len(self._signal) / LONGEST_SEARCHED, _SHORTEST_SHARE))
+            count = max(round(step.n_tallest * max(len(self._signal) / LONGEST_SEARCHED, _SHORTEST_SHARE)), 8)
             return list(self._tallest(sources, taught, count))
         return list(filter(None, map(self._weighed, sources, taught)))
 
@@ -194,8 +206,8 @@ class Search:
     def run(self, seeds: Seeds) -> list[Candidate]:
         """Distinct candidates, the best first."""
         candidates = [Candidate(np.array([start])) for start in seeds.starts]
-        for step in GROWTH:
-            if step is GROWTH[1]:
+        for step in self._growth:
+            if step is self._growth[1]:
                 candidates += map(Candidate, seeds.leads)
             batches = [candidates[part] for part in batches_of(len(candidates))]
             advanced = [self._advance(step, batch) for batch in batches]
