@@ -18,6 +18,7 @@ from typing import IO, Any
 import numpy as np
 
 from napari_hdsemg.model.arrays import Floats
+from napari_hdsemg.trains.chains import tall_peaks
 
 Place = tuple[str, tuple[int, int]]  # a file, and the shape of the array in it
 _ONE_THREAD = dict.fromkeys(
@@ -113,6 +114,7 @@ class Helper:
 def serve() -> None:
     """Answer requests until the pipe closes."""
     requests, answers, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
+    tall_peaks(np.zeros(3), 0, 1)  # the first compiled call is slow
     results: list[Any] = []
     context = None
     while True:

@@ -149,7 +149,8 @@ def _show(
     latest: MotorUnit | None,
 ) -> None:
     so_far = (*earlier, *_numbered(units, grid_index, len(earlier)))
-    latest = latest and replace(latest, id=len(earlier) + latest.id, grid_index=grid_index)
+    if latest:
+        latest = replace(latest, id=len(earlier) + latest.id, grid_index=grid_index)
     on_update(DecompositionUpdate(grid_index=grid_index, regions=regions, units=so_far, latest=latest))
 
 
