@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -46,7 +47,7 @@ class CommandFailed(RuntimeError):
 
 @dataclass(frozen=True)
 class Measured:
-    """One run of a command. ``peak_gb`` is the resident memory of its largest process."""
+    """One run of a command. ``peak_gb`` is the peak of its largest process, plus what its children alone hold."""
 
     seconds: float
     cpu_seconds: float
@@ -59,15 +60,21 @@ def run_measured(command: Sequence[str | Path]) -> Measured:
     words = [str(word) for word in command]
     with tempfile.TemporaryDirectory() as folder:
         report = Path(folder) / "usage.json"
-        done = subprocess.run(
-            [sys.executable, "-S", "-c", _LAUNCHER, report, *words],
-            capture_output=True,
-            encoding="utf-8",
-            errors="replace",
-        )
-        if done.returncode:
-            raise CommandFailed(f"{' '.join(words)} failed:\n{done.stderr[-2000:]}")
-        return Measured(*json.loads(report.read_text("utf-8")), done.stdout)
+        launcher, children_bytes = [sys.executable, "-S", "-c", _LAUNCHER, report, *words], 0
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        with psutil.Popen(launcher, encoding="utf-8", errors="replace", **pipes) as process:
+            while True:
+                try:
+                    output, errors = process.communicate(timeout=1)
+                    break
+                except subprocess.TimeoutExpired:
+                    with suppress(psutil.Error):
+                        held = sum(each.memory_full_info().uss for each in process.children(True)[1:])
+                        children_bytes = max(children_bytes, held)
+        if process.returncode:
+            raise CommandFailed(f"{' '.join(words)} failed:\n{errors[-2000:]}")
+        seconds, cpu_seconds, peak_gb = json.loads(report.read_text("utf-8"))
+        return Measured(seconds, cpu_seconds, peak_gb + children_bytes / 1e9, output)
 
 
 def our_command(*arguments: str | Path) -> list[str | Path]:

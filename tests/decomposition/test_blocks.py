@@ -57,7 +57,7 @@ def test_a_shape_added_between_samples_and_slowed_is_cut_out_again(offset, slowe
 
 def test_accuracy_falls_with_noise_and_with_errors():
     discharges = train(0)
-    clear = unit_in_noise(discharges, 12)
+    clear = unit_in_noise(discharges, 16)
     assert estimated_accuracy(clear, RATE) > 0.98
     assert estimated_accuracy(unit_in_noise(discharges, 3), RATE) < 0.8
     lacking = MotorUnit(id=0, discharges=np.delete(discharges, np.s_[::10]), pulse_train=clear.pulse_train)

@@ -60,6 +60,22 @@ def test_a_piece_stops_at_its_full_rate_unless_the_muscle_rests():
     assert reasons(piece, Breaks(rests=rests)) == []
 
 
+@pytest.mark.parametrize("lost", [np.s_[80:130], np.s_[140:]], ids=["a block", "its end"])
+def test_a_unit_that_is_absent_is_doubted_unless_the_drive_falls_too(lost):
+    piece, drive = unit(np.delete(train(), lost)), np.full(44, 100)
+    steady = Breaks(drive=tuple(drive))
+    assert [doubt.kind for doubt in doubts_of(piece, RATE, steady)] == ["piece"]
+    assert estimated_accuracy(piece, RATE, steady) < 0.85
+    drive[train()[lost] // 1024] = 70
+    assert estimated_accuracy(piece, RATE, Breaks(drive=tuple(drive))) > 0.95
+
+
+def test_a_run_of_tall_discharges_lowers_the_accuracy():
+    heights = np.ones(len(train()))
+    heights[80:115] = 1.5
+    assert estimated_accuracy(unit(train(), heights), RATE) < 0.9
+
+
 def test_a_run_that_begins_in_the_wake_of_a_surge_is_unresolved_there():
     quiet = unit(train())
     source = source_of(quiet.pulse_train)

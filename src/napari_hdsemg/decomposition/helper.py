@@ -25,7 +25,6 @@ _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 _PIPE_BYTES = 1 << 20
-_UNCHANGED = "unchanged"
 
 
 def _mapped(descriptor: int, shape: tuple[int, int]) -> Floats:
@@ -91,7 +90,7 @@ class Helper:
 
     def send(self, function: Callable[[Any, Any], Any], context: object, items: Sequence[Any]) -> None:
         """The context is copied only if it is another object than the last time."""
-        request = function, _UNCHANGED if context is self._context else context, items
+        request = function, items, [] if context is self._context else [context]
         self._context = context
         with suppress(OSError):  # which ``receive`` then finds
             _Sender(self._requests, self._shared, self._place).dump(request)
@@ -120,7 +119,7 @@ def serve() -> None:
     while True:
         pickle.dump(results, answers, pickle.HIGHEST_PROTOCOL)
         answers.flush()
-        function, sent, items = pickle.load(requests)
-        if sent != _UNCHANGED:
-            context = sent
+        function, items, news = pickle.load(requests)
+        if news:
+            (context,) = news
         results = [function(context, item) for item in items]

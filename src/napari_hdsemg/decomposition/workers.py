@@ -89,11 +89,14 @@ class Workers:
         here, there = _shared_out(costs, chore_cost)
 
         def on_both() -> list[Result]:
-            if there:
-                helper.send(function, context, [items[index] for index in there])
+            sent = [items[index] for index in there]
+            if sent:
+                helper.send(function, context, sent)
             chore()
             results = {index: function(context, items[index]) for index in here}
-            answers = (there and helper.receive()) or [function(context, items[index]) for index in there]
+            answers = helper.receive() if sent else []
+            if answers is None:
+                answers = [function(context, item) for item in sent]
             results.update(zip(there, answers, strict=True))
             return [results[index] for index in range(len(items))]
 

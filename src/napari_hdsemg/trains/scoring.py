@@ -91,7 +91,7 @@ def weigh_unit(unit: MotorUnit, sampling_rate: float) -> WeighedPeaks | None:
     None if the unit has no pulse train or too few discharges to judge by.
     """
     weighing = _weighing(unit, sampling_rate)
-    return weighing and weighing.weighed
+    return weighing.weighed if weighing else None
 
 
 def _confidence(weighed: WeighedPeaks, discharges: Samples, sampling_rate: float) -> Floats:

@@ -12,6 +12,7 @@ from napari_hdsemg.model.arrays import Floats
 NOTICEABLE_SLOWNESS, FURTHEST_REALIGNMENT = 0.04, 3  # the latter in samples
 RESTED = 0.45  # from this rest on, a potential may be noticeably slow
 SLOWER, SLOWER_ODDS = (0.0, 0.04, 0.08, 0.12), 2.0  # what is tried; the log odds that each step must gain
+SLOWER_GAIN = 0.02  # of the potential's energy must a slower one explain besides
 
 
 def aligned(residual: View, share: Share, times: Floats) -> Floats:
@@ -37,7 +38,9 @@ def with_slow_starts(residual: View, share: Share) -> Share:
         )
         lags.append(lag * (step > 0))
         odds.append(
-            answers * np.exp(-slower / 2) - SLOWER_ODDS * step - 0.02 * share.potential.energy * (step > 0)
+            answers * np.exp(-slower / 2)
+            - SLOWER_ODDS * step
+            - SLOWER_GAIN * share.potential.energy * (step > 0)
         )
     best, times, slowness = np.argmax(odds, axis=0), share.times.copy(), share.slowness.copy()
     times[rested] += np.choose(best, lags)

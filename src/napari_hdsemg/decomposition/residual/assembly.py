@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from napari_hdsemg.decomposition.residual.component import Component
-from napari_hdsemg.decomposition.residual.contest import near_misses
+from napari_hdsemg.decomposition.residual.contest import ROOM, near_misses
 from napari_hdsemg.decomposition.residual.detection import fit_anew
 from napari_hdsemg.decomposition.residual.grid_signal import GridSignal, Span, joined_samples
 from napari_hdsemg.decomposition.residual.instants import MARGIN, add, inside, window_sums
@@ -28,6 +28,7 @@ from napari_hdsemg.trains.pulses import pulse_train_of
 
 _FURTHEST_CENTRE = 52
 _LOBE_REACH = 5
+_CENTRING_MARGIN = 32
 
 
 def residual_of(
@@ -74,7 +75,7 @@ def uncover(source: Floats, component: Component, unreported: Collection[Compone
     shapes = np.array([each.potential.mean for each in (component, *unreported)])
     answers = cross_correlations(shapes, FURTHEST_LAG)[1:, :, 0] / component.potential.energy
     for other, answer in zip(unreported, answers, strict=True):
-        share = other.share[distance_to_nearest(other.share.times, own) > 0.6 * middle(np.diff(own))]
+        share = other.share[distance_to_nearest(other.share.times, own) > ROOM * middle(np.diff(own))]
         share = share[inside(share.times - component.lag, len(source))]
         add(source, share.times - component.lag, answer[None], (share.sizes * share.probability)[:, None])
 
@@ -117,7 +118,7 @@ def _centre_of(residual: Residual, energy: Floats, times: Floats) -> int:
         return 0
     # The few discharges of a far larger unit that fall nearby must not decide.
     votes = 1 / np.maximum(energy[samples], middle(energy[samples]) + np.float32(1e-12))
-    shape = window_sums(residual.signal, samples[None], votes[None], _FURTHEST_CENTRE + 32)[0]
+    shape = window_sums(residual.signal, samples[None], votes[None], _FURTHEST_CENTRE + _CENTRING_MARGIN)[0]
     power = np.einsum("ij,ij->i", shape, shape)
     return int(centring_lags(np.sqrt(np.maximum(power - middle(power), 0))[:, None], _FURTHEST_CENTRE))
 

@@ -39,6 +39,10 @@ SHOWN, MISFIT_NOISE = 0.4, 40.0  # of that difference; the energy that noise can
 NEAR_MISS = 4.0  # log odds against a claim, at which it is shown at half its height
 RHYTHM_ODDS = 4.0  # logarithmic; about what the rhythms can add to a claim
 _BEYOND_DOUBT, _HOPELESS = 1e4, -8
+OVERSTATED, OVERSTATED_PER_ENERGY, PER_HANDICAP = 1.5, 0.004, 0.05
+IN_STEP = 0.65, 1.6  # times the usual interval
+FURTHEST_OFFSET = 0.8  # samples
+MOST_FOR_SLOWNESS = 0.3  # of the potential's energy, that an unexpected duration counts against it
 
 
 def shape_evidence(heights: Floats, levels: Floats) -> Floats:
@@ -52,7 +56,7 @@ def overstatement(energies: Floats) -> Floats:
 
     Real potentials stray from any model, and large ones by more than the noise.
     """
-    return 1.5 + 0.004 * energies
+    return OVERSTATED + OVERSTATED_PER_ENERGY * energies
 
 
 class _Bid(NamedTuple):
@@ -71,8 +75,8 @@ class _Train:
         self.times, intervals = self.likely.times, np.diff(self.likely.times)
         self.usual, self.levels = unmixed_intervals(intervals), share.potential.levels
         ratios = np.pad(intervals / self.usual, 1, constant_values=np.inf)
-        is_out_of_step = (np.minimum(ratios[:-1], ratios[1:]) < 0.65) | (
-            np.maximum(ratios[:-1], ratios[1:]) > 1.6
+        is_out_of_step = (np.minimum(ratios[:-1], ratios[1:]) < IN_STEP[0]) | (
+            np.maximum(ratios[:-1], ratios[1:]) > IN_STEP[1]
         )
         self.is_odd = is_out_of_step | (self.likely.misfit > MISSHAPEN)
         self.frames, self.pace = frames_of(self.times), Pace(recovery, self.times, self.likely.slowness)
@@ -114,14 +118,16 @@ class _Train:
         courses, slopes = potential.courses[frames], potential.with_slopes[len(potential.shapes) :]
         answers, along = (dots(each, courses) for each in np.hsplit(stretches @ potential.with_slopes.T, 2))
         # The holder has placed each discharge where it suits itself, so the rival may do the same.
-        offsets = np.clip(-along / (dots(courses @ (slopes @ slopes.T), courses) + 1e-12), -0.8, 0.8)
+        offsets = np.clip(
+            -along / (dots(courses @ (slopes @ slopes.T), courses) + 1e-12), -FURTHEST_OFFSET, FURTHEST_OFFSET
+        )
         own, theirs = self.levels[frames], rival.levels[frames]
         heights = (answers - 0.5 * along * offsets) / theirs
         gain = shape_evidence(heights, theirs) - shape_evidence(share.heights, own)
-        gain += own * np.minimum(STIFFNESS * unexpected**2 / 2, 0.3)
+        gain += own * np.minimum(STIFFNESS * unexpected**2 / 2, MOST_FOR_SLOWNESS)
         # The holder has learnt from this stretch of time, while the rival has not had the chance.
         handicap = np.clip((potential.unknown - share.potential.unknown)[frames], 0, 0.5 * potential.energy)
-        bid.odds[disputed] = gain / (overstatement(own + theirs) + 0.05 * handicap)
+        bid.odds[disputed] = gain / (overstatement(own + theirs) + PER_HANDICAP * handicap)
         bid.times[disputed] += offsets + lag * np.expm1(share.slowness)
         bid.slowness[disputed], bid.heights[disputed] = slowness, heights
         return bid

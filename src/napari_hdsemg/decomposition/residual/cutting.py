@@ -23,6 +23,9 @@ CLOSELY_ALIKE = 0.68
 CROSSING_REACH = 900  # samples each way
 # Of likeness: how little better two potentials carry on themselves than each other; and less than usually.
 AMBIGUOUS, UNUSUAL = 0.07, 0.04
+AROUND_A_CROSSING = 4  # discharges each way
+CARRIES_ON = 0.75, 1.5  # times the rival's interval
+FADED_SDS = 5
 
 
 def _direction(potential: Potential, times: Floats) -> Floats:
@@ -57,9 +60,9 @@ def crossings_of(pair: Likeness) -> list[float]:
         )
         advantage += likeness / 2 if earlier == later else -likeness / 2
     found = []
-    for index in tall_peaks(-advantage, -min(AMBIGUOUS, middle(advantage) - UNUSUAL), 8):
+    for index in tall_peaks(-advantage, -min(AMBIGUOUS, middle(advantage) - UNUSUAL), 2 * AROUND_A_CROSSING):
         # A swap shows in no interval if it happens where the two units discharge together.
-        near = times[max(index - 4, 0) : index + 5]
+        near = times[max(index - AROUND_A_CROSSING, 0) : index + AROUND_A_CROSSING + 1]
         found.append(near[np.argmin(distance_to_nearest(near, others))] + pair.first.share.usual_interval / 2)
     return found
 
@@ -88,7 +91,7 @@ def _junctions(holder: Component, rival: Component) -> list[float]:
         count = int(np.searchsorted(own, others[0] - 2 * FURTHEST_LAG))
         if SHORTEST_PIECE <= count <= min(LONGEST_LONE_RUN, len(own) - LONGEST_LONE_RUN):
             ratio = (others[0] - own[count - 1]) / middle(np.diff(others[:4]))
-            if 0.75 < ratio < 1.5:
+            if CARRIES_ON[0] < ratio < CARRIES_ON[1]:
                 found.append(side * (own[count - 1] + 1))
     return found
 
@@ -105,7 +108,7 @@ def _faded_ends(share: Share) -> list[float]:
     for side in (1, -1):
         drops = np.cumsum(level - likely.heights[::side][:LONGEST_LONE_RUN]) / counts
         last = int(np.argmax(drops * np.sqrt(counts)))
-        if drops[last] > max(FADED * level, 5 * spread / np.sqrt(last + 1)):
+        if drops[last] > max(FADED * level, FADED_SDS * spread / np.sqrt(last + 1)):
             found.append(likely.times[::side][last] + side)
     return found
 

@@ -31,6 +31,10 @@ MOST_FITS = 5  # in one pass; each lets a unit grow further into the times at wh
 MISFIT_SHARE, LATE_MISFIT_SHARE = 0.005, 0.03
 UNREST = 3.0  # times the usual power of a source's noise
 STRANGE_MISFIT, MISFIT_NOISE = 0.1, 40.0  # of the potential's energy; and the energy that noise can add
+LEAST_SIZE_LIMIT = 0.03
+FIRST_HEIGHTS = 0.6, 1.6  # of a potential that was learnt elsewhere
+STEADY, NEGLIGIBLE = 0.4, 1e-4  # probabilities: the largest change in a fit; and none at all
+NOVEL = 0.1  # share of the potential that is unknown where a train is growing
 
 
 def _sizes(heights: Floats, noise: Floats, probability: Floats) -> Floats:
@@ -41,7 +45,7 @@ def _sizes(heights: Floats, noise: Floats, probability: Floats) -> Floats:
     deviations = heights - np.median(heights[likely])
     own = max((SD_PER_MAD * np.median(np.abs(deviations[likely]))) ** 2 - np.median(noise[likely]) ** 2, 0.0)
     # A wider limit would let one discharge stand in for two that overlap.
-    limit = 0.03 + 3 * np.sqrt(own)
+    limit = LEAST_SIZE_LIMIT + 3 * np.sqrt(own)
     return 1 + np.clip(deviations * own / (own + noise**2 + 1e-12), -limit, limit)
 
 
@@ -107,7 +111,9 @@ def _fitted(residual: View, task: tuple[Component, Floats]) -> Component:
 def _first_guess(stretches: Stretches, prior: Floats, noise: Floats) -> Floats:
     """For a potential that was learnt elsewhere. It is not looked for while larger ones drown it."""
     heights = stretches.whole @ prior.ravel() / (np.vdot(prior, prior) + 1e-12)
-    return ((heights > 0.6) & (heights < 1.6) & (FIRST_SEPARATION * noise < 1)).astype(np.float32)
+    return (
+        (heights > FIRST_HEIGHTS[0]) & (heights < FIRST_HEIGHTS[1]) & (FIRST_SEPARATION * noise < 1)
+    ).astype(np.float32)
 
 
 def _detected(
@@ -141,10 +147,10 @@ def _detected(
         strangeness = np.clip(match.misfit / (STRANGE_MISFIT + MISFIT_NOISE / match.levels) - 0.5, 0, 1)
         peaks = Peaks(times, heights, spread, match.novelty, surge, strangeness * shows_strangers)
         weighed = weigh(peaks, was_guessed := probability > 0.5, residual.sampling_rate)
-        is_steady = np.abs(weighed.probability - probability).max() < 0.4
+        is_steady = np.abs(weighed.probability - probability).max() < STEADY
         # Tiny weights would be denormal in single precision, and slow every product.
-        probability = np.where(weighed.probability > 1e-4, weighed.probability, 0).astype(np.float32)
-        is_growing = (was_guessed < (probability > 0.5))[match.novelty > 0.1].any()
+        probability = np.where(weighed.probability > NEGLIGIBLE, weighed.probability, 0).astype(np.float32)
+        is_growing = (was_guessed < (probability > 0.5))[match.novelty > NOVEL].any()
         # A new component may be a piece, which must meet its other pieces before it strays onto a stranger.
         may_go_on = not n_fits or (is_growing and component.age and not component.is_faint)
         if is_steady or not may_go_on or (probability > 0.5).sum() < 3:

@@ -13,6 +13,9 @@ SMALLEST_LEAP, LEAP_SDS, BEYOND_MOTION = 0.15, 4, 1.3
 BEYOND_USUAL = 2.0  # and so many times the upper quartile of the unit's own steps
 MOST_VARIATIONS = 6
 VARIATION_EVIDENCE = 1.3  # times the strongest variation that noise alone would show
+LOUDEST_TEACHER = 1.3  # times the usual power
+SHRINKAGE = 0.7  # of the variance that noise would show
+FEWEST_STEPS = 30  # for the unit's own to be known
 
 
 def leaps_in(deviations: Floats, courses: Floats, energy: float) -> Samples:
@@ -32,7 +35,11 @@ def leaps_in(deviations: Floats, courses: Floats, energy: float) -> Samples:
     limit = np.maximum(
         LEAP_SDS * noise * np.sqrt(3 / deviations.shape[1]), BEYOND_MOTION * dots(moved, moved)
     )
-    usual = float(np.partition(steps, len(steps) * 3 // 4)[len(steps) * 3 // 4]) if len(steps) > 30 else 0
+    usual = (
+        float(np.partition(steps, len(steps) * 3 // 4)[len(steps) * 3 // 4])
+        if len(steps) > FEWEST_STEPS
+        else 0
+    )
     limit = np.maximum(limit, max(SMALLEST_LEAP * energy, BEYOND_USUAL * usual))
     return tall_peaks(np.pad(steps / limit, 1), 1.0, side) - 1 + side
 
@@ -44,7 +51,9 @@ def variation_in(deviations: Floats, is_likely: Mask) -> tuple[Floats, Floats]:
         return deviations[:0], deviations[:, :0]
     powers = dots(deviations, deviations)[is_likely] + np.float32(1e-12)
     # A few loud stretches must not become a way of their own.
-    taught = deviations[is_likely] * np.sqrt(np.minimum(1.3 * middle(powers) / powers, 1))[:, None]
+    taught = (
+        deviations[is_likely] * np.sqrt(np.minimum(LOUDEST_TEACHER * middle(powers) / powers, 1))[:, None]
+    )
     axes = taught.T @ start_vectors(n_likely, MOST_VARIATIONS + 2).astype(np.float32)
     for _ in range(2):
         axes = np.linalg.qr(taught.T @ (taught @ axes))[0]
@@ -55,4 +64,4 @@ def variation_in(deviations: Floats, is_likely: Mask) -> tuple[Floats, Floats]:
     )
     kept = np.flatnonzero(variances > by_chance)[-MOST_VARIATIONS:]
     axes = axes @ turns[:, kept]
-    return axes.T, deviations @ axes * (1 - 0.7 * by_chance / variances[kept])
+    return axes.T, deviations @ axes * (1 - SHRINKAGE * by_chance / variances[kept])

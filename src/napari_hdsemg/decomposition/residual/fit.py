@@ -11,6 +11,7 @@ from napari_hdsemg.decomposition.residual.motion import FRAME, Lesson, MotionMod
 from napari_hdsemg.decomposition.residual.potential import (
     CONFINE,
     LAGS,
+    LOWEST_LEVEL,
     SLOPE,
     TAPER,
     Potential,
@@ -30,6 +31,12 @@ CAUTION = 5.0  # the prior on shapes is taken to be this much wider than it seem
 SLOWING_SHARE = 0.15  # of a change must be one of duration, for the slowness to take that over
 LARGEST_SHIFT, LARGEST_SLOWING = 0.7, 0.06  # in one step
 PRIOR_DISCHARGES = 40.0  # how many discharges a potential that was learnt elsewhere is worth
+NOISE_PRIOR, LEAST_NOISE = 50, 0.3  # coordinates that the usual noise is worth; and its lowest share
+LARGEST_VOTE = 0.9  # of one discharge
+LEAST_ENERGY = 0.05  # of that of the mean's noise
+MISFIT_SDS = 1.5  # of the usual misfit, that count as noise
+LOWEST_STEERING = 0.7  # height; a lower peak is moved no further than one so high
+POSSIBLE, FRAME_STEP = 0.2, 8  # the probability of discharges, and the frames, that the shapes must serve
 
 
 class Stretches:
@@ -76,27 +83,31 @@ class Fit:
         coordinates, n_coordinates = stretches.coordinates, stretches.coordinates.shape[1]
         rough = probability @ coordinates / probability.sum()
         # Loud stretches count for less, be it from an onset, an artifact or a unit that nobody has found.
-        noise = (stretches.powers - 2 * coordinates @ rough + rough @ rough + 50) / (n_coordinates + 50)
-        self._precisions = (probability / np.maximum(noise, 0.3)).astype(np.float32)
+        noise = (stretches.powers - 2 * coordinates @ rough + rough @ rough + NOISE_PRIOR) / (
+            n_coordinates + NOISE_PRIOR
+        )
+        self._precisions = (probability / np.maximum(noise, LEAST_NOISE)).astype(np.float32)
         total = self._precisions.sum() + (0 if prior is None else PRIOR_DISCHARGES)
-        self._votes = np.minimum(self._precisions / total, np.float32(0.9))
+        self._votes = np.minimum(self._precisions / total, np.float32(LARGEST_VOTE))
         plain = (self._votes @ stretches.whole).reshape(LENGTH, -1)
         if prior is not None:
             plain += np.float32(PRIOR_DISCHARGES / total) * prior
         self.mean = CONFINE @ plain
         own_noise = float(self._votes**2 @ stretches.energies)
-        self.energy = max(float(np.vdot(self.mean, plain)) - own_noise, 0.05 * own_noise, 1e-12)
+        self.energy = max(float(np.vdot(self.mean, plain)) - own_noise, LEAST_ENERGY * own_noise, 1e-12)
         self._own_energies = stretches.energies
         if shapes is not None:
-            variance = float(self._votes**2 @ np.maximum(noise, 0.3))
+            variance = float(self._votes**2 @ np.maximum(noise, LEAST_NOISE))
             shape, kept = shapes.shrunk(plain, CAUTION * max(self.energy, FAINTEST), variance)
             self.mean, self._own_energies = CONFINE @ shape, kept * stretches.energies
-            self.energy = max(float(np.vdot(self.mean, plain)) - kept * own_noise, 0.05 * own_noise, 1e-12)
+            self.energy = max(
+                float(np.vdot(self.mean, plain)) - kept * own_noise, LEAST_ENERGY * own_noise, 1e-12
+            )
         self._centre = (stretches.waves @ plain).ravel()
         self._deviations = coordinates - self._centre
         self._change = motion.change(stretches.times, self._deviations, self._precisions, self.energy)
         self._uncertainty = self._change.uncertainty(self._change.modes)
-        self._influence = np.minimum(self._precisions * self._uncertainty, np.float32(0.9))
+        self._influence = np.minimum(self._precisions * self._uncertainty, np.float32(LARGEST_VOTE))
 
     def lesson(self) -> Lesson:
         return self._motion.lesson(
@@ -121,13 +132,13 @@ class Fit:
         changed = gain**2 * (
             dots(modes @ (weights @ weights.T), modes) - 2 * own * with_own + own**2 * deviated
         )
-        levels = np.maximum(self.energy + 2 * along_mean + changed, 0.3 * self.energy)
+        levels = np.maximum(self.energy + 2 * along_mean + changed, LOWEST_LEVEL * self.energy)
         heights = (heights + along_mean + along_own) / levels
         left = deviated - 2 * along_own + changed - (heights - 1) ** 2 * levels
         novelty = self._uncertainty / (1 - self._influence) * deviations.shape[1] / levels
         misfit, usual = left / levels, (left / levels)[self._probability > 0.5]
         if len(usual) > 2:
-            misfit -= middle(usual) + 1.5 * SD_PER_MAD * middle(np.abs(usual - middle(usual)))
+            misfit -= middle(usual) + MISFIT_SDS * SD_PER_MAD * middle(np.abs(usual - middle(usual)))
         return Resemblance(heights, levels, novelty, np.maximum(misfit - novelty, 0))
 
     def leaps(self, is_calm: Mask) -> Floats:
@@ -173,7 +184,9 @@ class Fit:
                 modes, 2 * slopes @ in_waves + modes @ (slopes @ slopes.T)
             )
             steepness += 1e-30
-            steps.append(np.clip(along / steepness / np.maximum(heights, 0.7), -furthest, furthest))
+            steps.append(
+                np.clip(along / steepness / np.maximum(heights, LOWEST_STEERING), -furthest, furthest)
+            )
         # What all discharges share belongs to the potential, or the two would drift apart together.
         slower = steps[1] - self._precisions @ steps[1] / self._precisions.sum()
         return Placement(steps[0], slower, steepness, pivot)
@@ -195,9 +208,9 @@ class Fit:
 
     def potential(self) -> Potential:
         """With the change brought down to the few shapes that matter near the discharges."""
-        change, times = self._change, self.stretches.times[self._probability > 0.2]
+        change, times = self._change, self.stretches.times[self._probability > POSSIBLE]
         features = self._motion.modes - change.centre
-        frames = np.arange(0, len(features), 8)
+        frames = np.arange(0, len(features), FRAME_STEP)
         is_near = np.searchsorted(times, frames * FRAME + LOOKAHEAD) > np.searchsorted(
             times, frames * FRAME - LOOKAHEAD
         )

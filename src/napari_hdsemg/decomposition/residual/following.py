@@ -27,11 +27,13 @@ from napari_hdsemg.trains.matching import distance_to_nearest
 PASSES_FROM_PRIORS, PASSES = 6, 3
 ANCHOR_SHARE, AS_STRONG = 0.15, 0.9  # of a block; of the most discharges in a stretch so long
 STRAGGLERS = 0.02  # of a block's discharges may lie beyond its activity
-FEWEST_FOR_A_PRIOR = 30  # discharges in a block
+FEWEST_TO_GROW, FEWEST_FOR_A_PRIOR = 5, 15  # discharges
 CLEAR_TO_CARRY = 7.0  # noise SDs, for a new unit to be sought in the other blocks
 # The correlation of two that are one, if they are active together and if they are not.
 ALIKE_IF_TESTED, ALIKE_UNTESTED = 0.75, 0.88
 _SAME_DISCHARGE, _FEWEST_SHARED = 6, 3  # samples; discharges where two blocks overlap
+_NEARBY, _FEWEST_NEARBY = 5, 20  # refractory periods; discharges within them, for a test
+_CLOSE_BY_ERROR = 0.1  # of the discharges
 
 
 @dataclass(eq=False)
@@ -73,9 +75,12 @@ def _is_one_unit(pair: Likeness, sampling_rate: float) -> bool:
     """Alike, and never discharging close together as two units would."""
     own, others = pair.first.share.likely_times, pair.second.share.likely_times
     n_close = np.count_nonzero(distance_to_nearest(others, own) < REFRACTORY_S * sampling_rate)
-    is_tested = np.count_nonzero(distance_to_nearest(others, own) < 5 * REFRACTORY_S * sampling_rate) > 20
+    is_tested = (
+        np.count_nonzero(distance_to_nearest(others, own) < _NEARBY * REFRACTORY_S * sampling_rate)
+        > _FEWEST_NEARBY
+    )
     is_alike = pair.correlation > (ALIKE_IF_TESTED if is_tested else ALIKE_UNTESTED)
-    return bool(is_alike and n_close <= 1 + 0.1 * len(others))
+    return bool(is_alike and n_close <= 1 + _CLOSE_BY_ERROR * len(others))
 
 
 def _keep_in_step(component: Component, spans: Sequence[Span], track: Track) -> None:
@@ -113,7 +118,7 @@ class Follower:
     def _found_in(self, spans: Sequence[Span]) -> tuple[Residual, dict[Track, Component]]:
         residual = residual_of(self._grid, spans, self._workers, self._mixes)
         residual.recovery = self._recovery
-        seen = [track for track in self.tracks if len(track.within(spans)) >= FEWEST_DISCHARGES]
+        seen = [track for track in self.tracks if len(track.within(spans)) >= FEWEST_TO_GROW]
         trains = [track.within(spans) * self._grid.step for track in seen]
         found = dict(zip(seen, add_known(residual, self._grid, spans, trains), strict=True))
         for track in self.tracks:

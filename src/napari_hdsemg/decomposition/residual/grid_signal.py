@@ -20,6 +20,9 @@ INTRAMUSCULAR_SAMPLES = 160_000
 _PIECES = 8
 _MOST_GUIDES, _AMPLITUDE_S = 3, 0.8
 _CHANNELS_AT_ONCE = 16
+_UPSAMPLED_BELOW = 0.6  # of the working rate
+_FADE, _BLOCK_MARGIN = 16, 1024  # samples
+_ACTIVE = 0.6  # of the amplitude of the strongest pieces
 
 
 class GridSignal:
@@ -36,7 +39,7 @@ class GridSignal:
         ratio = recording.sampling_rate / WORKING_RATE[self.kind]
         self._down, self._up = (
             max(1, round(ratio)),
-            round(1 / ratio) if ratio < 0.6 and self.kind == "surface" else 1,
+            round(1 / ratio) if ratio < _UPSAMPLED_BELOW and self.kind == "surface" else 1,
         )
         self.step = self._down / self._up  # recorded samples per working sample
         self.sampling_rate = recording.sampling_rate / self.step
@@ -62,7 +65,7 @@ class GridSignal:
             # The band-pass has already removed what would alias.
             emg = band_passed_emg(self.recording, rows, *self.recorded(span))[:, :: self._down]
             signal[:, first : first + len(rows)] = _interpolated(emg, self._up).T
-        fade = tukey(33, 0)[: min(16, len(signal)), None]
+        fade = tukey(2 * _FADE + 1, 0)[: min(_FADE, len(signal)), None]
         signal[: len(fade)] *= fade
         signal[len(signal) - len(fade) :] *= fade[::-1]
         return signal
@@ -93,7 +96,7 @@ class GridSignal:
         edges = (
             np.linspace(*span, -(-(span[1] - span[0]) // self.longest) + 1).astype(int) // self._up * self._up
         )
-        margin = 1024 * self._up
+        margin = _BLOCK_MARGIN * self._up
         return [
             ((start, stop), (max(start - margin, 0), min(stop + margin, self.n_samples)))
             for start, stop in pairwise(edges.tolist())
@@ -120,7 +123,7 @@ class GridSignal:
         by_activity = np.argsort(-activity)
         enough = int(np.searchsorted(np.cumsum(sizes[by_activity]), self.longest, side="right"))
         active = np.sort(
-            by_activity[: max(enough, int((activity > 0.6 * np.percentile(activity, 90)).sum()))]
+            by_activity[: max(enough, int((activity > _ACTIVE * np.percentile(activity, 90)).sum()))]
         )
         count = min(len(active), max(1, int(self.longest // sizes[active].mean())))
         return [pieces[index] for index in active[np.linspace(0, len(active) - 1, count).round().astype(int)]]

@@ -13,13 +13,14 @@ EDGE = MARGIN - 16  # a potential's middle can lie just outside the recording
 _PHASES = 64
 _TAPS = np.arange(-2, 4)
 _PAD = 6
+_BAND = 0.6  # of the Nyquist frequency
 
 
 def _interpolators() -> Floats:
     """For each phase, the six taps that best interpolate a signal of the band in use."""
-    band, offsets = 0.6, np.arange(_PHASES) / _PHASES
+    offsets = np.arange(_PHASES) / _PHASES
     taps = np.linalg.solve(
-        np.sinc(band * (_TAPS[:, None] - _TAPS)), np.sinc(band * (_TAPS[:, None] - offsets))
+        np.sinc(_BAND * (_TAPS[:, None] - _TAPS)), np.sinc(_BAND * (_TAPS[:, None] - offsets))
     )
     return np.ascontiguousarray(taps.T, dtype=np.float32)
 

@@ -17,6 +17,7 @@ from napari_hdsemg.decomposition.residual.instants import reframed
 from napari_hdsemg.decomposition.residual.likeness import FURTHEST_LAG, likenesses, peak_of
 from napari_hdsemg.decomposition.residual.motion import frames_of
 from napari_hdsemg.decomposition.residual.potential import TAPER
+from napari_hdsemg.decomposition.residual.selection import FEWEST_DISCHARGES
 from napari_hdsemg.decomposition.residual.spectral import cross_correlations
 from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.decomposition.residual.view import View
@@ -29,16 +30,24 @@ BESIDE_A_SEAM = 3  # discharges on each side whose shapes are compared
 MOST_BESIDE_A_SEAM, SEAM_ENERGY = 8, 1200.0  # a faint unit needs more, until they hold this energy
 MOST_SEAMS = 6
 LONG_REST = 5  # intervals
+TIRINGS = -0.07, -0.035, 0.035, 0.07  # how much slower a potential may be after one
+REPLACEMENT = 0.02  # is added to the likeness after one: a unit seldom gives way to its twin
 KINSHIP = 0.1  # is added to the likeness of pieces that were one
 # The log odds from the rhythm, and the likeness at the seams that is then needed.
 _RHYTHM, _NEEDED = (-4, 0, 2, 8), (0.95, 0.85, 0.68, 0.45)
+STEP_WIDTH, SHORTEST_ALONE = 0.2, 0.8  # SD of the log intervals; the lowest share of a piece's own interval
+BY_CHANCE = 0.7  # SDs of the likeness, for the best of many lags
+SOON, SIDE_BY_SIDE = 0.25, 0.35  # of an interval
+_WIDER, _FEWEST_BY_CHANCE, _RARE = 10, 4, 0.25  # a window that tells chance; its count; of that count
+_FEWEST_COMMON, _MOSTLY = 5, 0.6
+_FEWEST_TO_CLASH, _N_PROBES = 40, 30  # discharges
 
 
 class _Pair(NamedTuple):
     first: Component
     second: Component
     kinship: float | None  # if they were one
-    is_alike: bool
+    correlation: float
 
 
 class Joint(NamedTuple):
@@ -53,8 +62,10 @@ def _rhythm(own: Floats, others: Floats) -> float:
     intervals = np.diff(times[order]) + 1e-3
     # Two units that fire in turn at one rate would look like one at twice that rate.
     alone = min(middle(np.diff(each)) if len(each) > 1 else np.inf for each in (own, others))
-    ratios = (intervals / np.maximum(running_median(intervals, 7), 0.8 * alone))[np.diff(order >= len(own))]
-    in_step = np.maximum(2 - 0.5 * (np.log(ratios) / 0.2) ** 2, -0.5)
+    ratios = (intervals / np.maximum(running_median(intervals, 7), SHORTEST_ALONE * alone))[
+        np.diff(order >= len(own))
+    ]
+    in_step = np.maximum(2 - 0.5 * (np.log(ratios) / STEP_WIDTH) ** 2, -0.5)
     return float(np.where(ratios < 0.5, -3, in_step).sum())
 
 
@@ -67,25 +78,31 @@ def _telling_times(residual: View, first: Component, second: Component) -> list[
     return calm if 2 * len(calm[1]) > len(trains[1]) else trains
 
 
-def _likeness_of(residual: View, *sides: tuple[Component, list[Floats]]) -> tuple[float, float]:
+def _likeness_of(
+    residual: View, *sides: tuple[Component, list[Floats]], may_tire: bool = False
+) -> tuple[float, float]:
     """The likeness and lag of the signal at two components' groups of discharges, group against group.
 
     Not of the fitted potentials, which are at their worst at a piece's end.
     """
-    shapes, energies = [], []
+    means, energies = [], []
     both = np.sort(np.concatenate([component.share.likely_times for component, _ in sides]))
     for component, groups in sides:
         share, times = component.share, np.concatenate(groups)
         # Each piece has its own idea of the usual duration.
         slower = residual.recovery.from_rest(times, both) - share.slowness[share.find(times)[1]]
         around = reframed(residual.stretches(share, times), 0, slower)
-        means = np.array([each.mean(axis=0) for each in np.split(around, len(groups))])
-        shapes.append(np.hstack(list(means * np.sqrt(TAPER)[:, None])))
+        means.append(np.array([each.mean(axis=0) for each in np.split(around, len(groups))]))
         levels = component.potential.levels
         energies.append(sum(levels[frames_of(group)].mean() for group in groups))
-    answers = cross_correlations(np.array(shapes), FURTHEST_LAG + 1)[1, :, 0]
+    if may_tire:
+        means += [reframed(means[1], 0, np.full(len(means[1]), each)) * np.exp(-each / 2) for each in TIRINGS]
+    shapes = np.array([np.hstack(list(each * np.sqrt(TAPER)[:, None])) for each in means], dtype=np.float32)
+    answers = max(cross_correlations(shapes, FURTHEST_LAG + 1)[1:, :, 0], key=np.max)
     # The best of many lags is high by chance; and the mean energy makes a difference in size count too.
-    by_chance = 0.7 * np.linalg.norm(shapes[0]) * np.linalg.norm(shapes[1]) / np.sqrt(0.5 * shapes[0].size)
+    by_chance = (
+        BY_CHANCE * np.linalg.norm(shapes[0]) * np.linalg.norm(shapes[1]) / np.sqrt(0.5 * shapes[0].size)
+    )
     return float((answers[1:-1].max() - by_chance) / np.mean(energies)), peak_of(answers)
 
 
@@ -118,32 +135,34 @@ def _joined(first: Component, second: Component, margin: float, lag: float, same
 def _take_turns(own: Floats, others: Floats, sampling_rate: float) -> bool:
     """Active together, yet never within the refractory period. That holds for a unit however irregular."""
     # A fast unit can be found as every second or third of its discharges.
-    refractory = min(REFRACTORY_S * sampling_rate, 0.25 * min(middle(np.diff(own)), middle(np.diff(others))))
-    reaches = np.array([[SAME_PEAK_S * sampling_rate], [refractory], [10 * refractory]])
+    refractory = min(REFRACTORY_S * sampling_rate, SOON * min(middle(np.diff(own)), middle(np.diff(others))))
+    reaches = np.array([[SAME_PEAK_S * sampling_rate], [refractory], [_WIDER * refractory]])
     same, near, around = (own.searchsorted(others + reaches) - own.searchsorted(others - reaches)).sum(axis=1)
-    by_chance = around / 10
-    return bool(by_chance >= 4 and near - same < 0.25 * by_chance)
+    by_chance = around / _WIDER
+    return bool(by_chance >= _FEWEST_BY_CHANCE and near - same < _RARE * by_chance)
 
 
 def _joint(residual: View, pair: _Pair) -> Joint | None:
-    first, second, kinship, is_alike = pair
-    is_kin = kinship is not None
+    first, second, kinship, correlation = pair
+    is_kin, is_alike = kinship is not None, correlation > _NEEDED[1]
     own, others = _telling_times(residual, first, second)
     if min(len(own), len(others)) < BESIDE_A_SEAM:
         return None
     usual, same = min(middle(np.diff(own)), middle(np.diff(others))), SAME_PEAK_S * residual.sampling_rate
     distances = distance_to_nearest(others, own) / usual
+    has_rested = distances.min() > LONG_REST and len(others) >= FEWEST_DISCHARGES
+    is_alike |= has_rested and correlation > _NEEDED[2]
     if _take_turns(own, others, residual.sampling_rate):
         likeness, lag = _likeness_of(residual, (first, [_spread(own)]), (second, [_spread(others)]))
         if likeness > _NEEDED[2] and _take_turns(own, others + lag, residual.sampling_rate):
             return _joined(first, second, likeness - _NEEDED[2], lag, same)
-    if (distances < 0.35).mean() > 0.5 or not (distances.min() < 3 or is_kin or is_alike):
+    if (distances < SIDE_BY_SIDE).mean() > 0.5 or not (distances.min() < 3 or is_kin or is_alike):
         return None
 
     # Where both pieces reach, each takes its part of the same discharges.
     match = agreement(np.rint(own).astype(np.int64), np.rint(others).astype(np.int64), residual.sampling_rate)
     if (
-        match.n_common >= max(5, 0.6 * (distances < 0.5).sum())
+        match.n_common >= max(_FEWEST_COMMON, _MOSTLY * (distances < 0.5).sum())
         and _rhythm(own, _beside(own, others + match.lag, same)) > -3
     ):
         return _joined(first, second, 1.0, match.lag, same)
@@ -153,10 +172,11 @@ def _joint(residual: View, pair: _Pair) -> Joint | None:
         own, others, usual, min(first.potential.energy, second.potential.energy)
     )
     likeness, lag = _likeness_of(residual, (first, own_groups), (second, other_groups))
-    if distances.min() > LONG_REST and min(len(own), len(others)) > LONGEST_LONE_RUN:
+    if has_rested:
         # A contraction ends, and the next begins, with the muscle lying differently. The whole tells more.
-        overall, overall_lag = _likeness_of(residual, (first, [_spread(own)]), (second, [_spread(others)]))
-        likeness, lag = max((likeness, lag), (overall - 0.05, overall_lag))
+        sides = (first, [_spread(own)]), (second, [_spread(others)])
+        overall, overall_lag = _likeness_of(residual, *sides, may_tire=True)
+        likeness, lag = max((likeness, lag), (overall + REPLACEMENT, overall_lag))
     rest = _beside(own, others + lag, same)
     rhythm = _rhythm(own, rest) + 2 * (len(others) - len(rest))
     margin = likeness + (kinship or 0) - float(np.interp(rhythm, _RHYTHM, _NEEDED, left=np.inf))
@@ -177,15 +197,15 @@ def _join(residual: Residual, first: Component, second: Component, times: Floats
 def _clash(longer: Component, shorter: Component, sampling_rate: float) -> bool:
     """A quick test that spares most pairs the others: they often discharge within a part of an interval."""
     times, others = longer.share.times, shorter.share.times
-    if len(others) < 40:
+    if len(others) < _FEWEST_TO_CLASH:
         return False
-    after = np.searchsorted(times, others[:: len(others) // 30])
+    after = np.searchsorted(times, others[:: len(others) // _N_PROBES])
     is_within = (after > 0) & (after < len(times))
-    after, others = after[is_within], others[:: len(others) // 30][is_within]
+    after, others = after[is_within], others[:: len(others) // _N_PROBES][is_within]
     nearest = np.minimum(times[after] - others, others - times[after - 1])
     usual = longer.share.usual_interval
-    reach = min(0.25 * usual, REFRACTORY_S * sampling_rate)
-    return int(np.count_nonzero(nearest < reach)) > 0.6 * 2 * reach / usual * len(is_within)
+    reach = min(SOON * usual, REFRACTORY_S * sampling_rate)
+    return int(np.count_nonzero(nearest < reach)) > _MOSTLY * 2 * reach / usual * len(is_within)
 
 
 def relink(residual: Residual, *, may_cut: bool) -> None:
@@ -229,7 +249,7 @@ def relink(residual: Residual, *, may_cut: bool) -> None:
             ):
                 continue
             kin = kinship[origin[first]] if origin[first] == origin[second] else None
-            tried.append(_Pair(first, second, kin, correlation > _NEEDED[1]))
+            tried.append(_Pair(first, second, kin, correlation))
         found = residual.workers.map_apart(_joint, view, tried, [1] * len(tried))
         return [(pair, joint) for pair, joint in zip(tried, found, strict=True) if joint]
 

@@ -37,6 +37,7 @@ LONGEST_WHOLE = 1.6  # blocks; a little over a minute on the skin
 # Of its energy must a potential change, or the usual one, for a unit to have been found in pieces.
 MOVING = 0.15
 LACKING = 0.2  # of its discharges, for a piece
+WORTH_A_HELPER = 1e6  # samples of all channels; less is done before a process has started
 _BEFORE_SCORING = 0.97  # of the progress
 _LEARNING_WORK, _SCOUTING_WORK = 3, 1.5  # for a block, in the time that following takes
 
@@ -216,7 +217,8 @@ def decompose_grid(
 ) -> list[MotorUnit]:
     """The scored units besides those whose discharges are ``known``, in order of recruitment."""
     rate, whole = grid.recording.sampling_rate, (0, grid.n_samples)
-    with workers_for(progress, __name__) as workers:
+    is_long_work = grid.n_samples * len(grid.channels) > WORTH_A_HELPER
+    with workers_for(progress, __name__ if is_long_work else "") as workers:
         wanted = [grid.span_of(*region) for region in regions]
         choose = partial(believable, sampling_rate=rate, settings=settings, known=known)
         if wanted == [whole] and grid.n_samples <= LONGEST_WHOLE * grid.longest:

@@ -24,6 +24,8 @@ _SCALES = 2.0 ** np.arange(-2, 5.1, 0.5)
 FRESH_SHARE = 0.1  # of that first covariance is added after each lesson, so that nothing is ruled out
 N_MODES = 28  # of the covariance, with which units are fitted
 _LEARNING_STEPS = 2
+_NOISE_MARGIN = 1.1  # noise is taken to be this much stronger than measured
+_DAMPING = 0.3  # of the learning steps
 
 
 class Lesson(NamedTuple):
@@ -103,7 +105,9 @@ class MotionModel:
         scales = _SCALES[:, None] * energy / n_coordinates
         explained = scales * strengths
         likelihood = (
-            n_coordinates / 2 * (scales * scatter / 1.1 / (1 + explained) - np.log1p(explained)).sum(axis=1)
+            n_coordinates
+            / 2
+            * (scales * scatter / _NOISE_MARGIN / (1 + explained) - np.log1p(explained)).sum(axis=1)
         )
         scale = scales[np.argmax(likelihood - SCALE_STIFFNESS * np.log(_SCALES) ** 2), 0]
         posterior = ((axes * (scale / (1 + scale * strengths))) @ axes.T).astype(np.float32)
@@ -115,7 +119,9 @@ class MotionModel:
         weighted = features.T * precisions
         sums, n_coordinates = weighted @ deviations, deviations.shape[1]
         by_chance = (weighted * np.einsum("ij,ij->i", deviations, deviations)) @ weighted.T
-        return Lesson(scale * weighted @ features, scale / n_coordinates * (sums @ sums.T - 1.1 * by_chance))
+        return Lesson(
+            scale * weighted @ features, scale / n_coordinates * (sums @ sums.T - _NOISE_MARGIN * by_chance)
+        )
 
     def learn(self, lessons: Sequence[Lesson]) -> None:
         """Some steps towards the likeliest covariance."""
@@ -128,7 +134,7 @@ class MotionModel:
             shrinking = np.linalg.inv(identity + explained)
             surprise = shrinking @ (excesses - explained @ precisions) @ shrinking.transpose(0, 2, 1)
             # Plain expectation-maximisation would crawl at the times when few units discharge.
-            stride = covariance @ np.linalg.inv(0.3 * identity + (shrinking @ explained).mean(axis=0))
+            stride = covariance @ np.linalg.inv(_DAMPING * identity + (shrinking @ explained).mean(axis=0))
             covariance = covariance + stride @ surprise.mean(axis=0) @ stride.T
             values, vectors = np.linalg.eigh(covariance)
             covariance = (vectors * np.maximum(values, 0)) @ vectors.T

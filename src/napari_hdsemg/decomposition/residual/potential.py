@@ -14,6 +14,9 @@ from napari_hdsemg.model.arrays import Floats
 TAPER = tukey(LENGTH, 0.55)
 N_WAVES = 12  # a potential changes within the span of this many of its own waves, which keeps noise out
 ONSET_SHARE = 0.05  # of its energy lies before a potential's onset
+SLOPE_WEIGHT, ANY_IN_WAVES, ANY_IN_PRIOR = 0.2, 0.001, 0.002  # beside that of the known shapes
+NOISE_POWER = 0.02  # of the peak's
+LOWEST_LEVEL = 0.3  # of the mean's energy, at any time
 UNFORESEEN = 0.1  # of a new potential's energy may lie in patterns that no known one has
 
 # Tapers a shape and takes its offset out. Offsets of many units could cancel, and then grow without bound.
@@ -45,7 +48,11 @@ def _leading_axes(products: Floats, count: int) -> Floats:
 def waves_of(shape: Floats) -> Floats:
     """Waves × lags: the orthonormal courses that make up most of a shape and of its likely changes."""
     slope = SLOPE @ shape
-    products = shape @ shape.T + 0.2 * slope @ slope.T + (0.001 * np.vdot(shape, shape) + 1e-12) * _ANY_WAVE
+    products = (
+        shape @ shape.T
+        + SLOPE_WEIGHT * slope @ slope.T
+        + (ANY_IN_WAVES * np.vdot(shape, shape) + 1e-12) * _ANY_WAVE
+    )
     return np.ascontiguousarray(_leading_axes(CONFINE @ products @ CONFINE, N_WAVES).T, dtype=np.float32)
 
 
@@ -66,7 +73,7 @@ class Potential:
     def onset(self) -> float:
         """The lag at which it arises at the end plates."""
         power = dots(self.mean, self.mean)
-        risen = np.cumsum(np.maximum(power - 0.02 * power.max(), 0))
+        risen = np.cumsum(np.maximum(power - NOISE_POWER * power.max(), 0))
         return float(LAGS[np.searchsorted(risen, ONSET_SHARE * risen[-1])])
 
     def at(self, times: Floats) -> Floats:
@@ -83,7 +90,7 @@ class Potential:
         flat = self.shapes.reshape(len(self.shapes), -1)
         products = flat @ flat.T
         products[0, 0] = self.energy
-        return np.maximum(dots(self.courses @ products, self.courses), 0.3 * self.energy)
+        return np.maximum(dots(self.courses @ products, self.courses), LOWEST_LEVEL * self.energy)
 
     @cached_property
     def with_slopes(self) -> Floats:
@@ -108,7 +115,7 @@ class ShapePrior:
         along_time = shapes.transpose(1, 0, 2).reshape(LENGTH, -1)
         along_grid = shapes.reshape(-1, shapes.shape[2])
         in_time, self._waves = np.linalg.eigh(
-            along_time @ along_time.T + np.float32(0.002 * len(shapes)) * _ANY_WAVE.astype(np.float32)
+            along_time @ along_time.T + np.float32(ANY_IN_PRIOR * len(shapes)) * _ANY_WAVE.astype(np.float32)
         )
         on_grid, self._patterns = np.linalg.eigh(along_grid.T @ along_grid)
         on_grid = on_grid + UNFORESEEN * on_grid.mean()

@@ -22,6 +22,7 @@ FREE_PROMISE = 0.25  # of a height, that room in the train is worth
 FEWEST_LOOKED_AT, LOOKED_AT = 50, 0.2  # peaks; and more for each discharge
 _ANSWER_REACH = 24
 _PROPOSING_SHAPES = 4  # of each potential are enough to say where to look
+_SURE = 0.95
 
 
 class Proposal(NamedTuple):
@@ -44,7 +45,7 @@ def _propose(sampling_rate: float, leverage: float, component: Component, source
     peaks = tall_peaks(source, LOWEST_PEAK, same)
     peaks = peaks[inside(peaks, len(source)) & (distance_to_nearest(peaks, share.times) > same)]
     noise = Noise(_without(source, peaks[source[peaks] > LIKELY_PEAK], component), sampling_rate)
-    sure = share.times[share.probability > 0.95]
+    sure = share.times[share.probability > _SURE]
     usual = np.median(np.diff(sure)) if len(sure) > 2 else 0
     is_free, spread = distance_to_nearest(peaks, sure) > 0.5 * usual, noise.at(peaks)
     lowest = np.where(

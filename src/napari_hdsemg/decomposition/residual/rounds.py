@@ -33,6 +33,8 @@ RESTLESS = 0.08  # of its discharges does some clear unit change, while mending 
 FEWEST_MENDINGS, MOVING_MUCH = 2, 0.4
 FEW_CHANGES, FAINT_CHANGES = 1, 0.15  # discharges; and of a faint unit's
 FINAL_PASSES, SURGE_PASSES = 3, 5
+MORE_IF_MOVING = 4  # times the mendings
+_GATHERED, _MENDED = 0.6, 0.9  # of the progress
 
 
 class Effort(NamedTuple):
@@ -192,10 +194,10 @@ def _finish(residual: Residual) -> None:
 
 def learn(residual: Residual, effort: Effort, seed: int, on_round: Callable[[float], None]) -> None:
     """Add every unit that can be found to the residual."""
-    _gather(residual, effort, seed, lambda done: on_round(0.6 * done))
+    _gather(residual, effort, seed, lambda done: on_round(_GATHERED * done))
     # Where the muscle moves much, most units have been found in pieces.
-    n_mendings = effort.n_mendings * (4 if residual.usual_change > MOVING_MUCH else 1)
-    _mend(residual, n_mendings, lambda done: on_round(0.6 + 0.3 * done))
+    n_mendings = effort.n_mendings * (MORE_IF_MOVING if residual.usual_change > MOVING_MUCH else 1)
+    _mend(residual, n_mendings, lambda done: on_round(_GATHERED + (_MENDED - _GATHERED) * done))
     _finish(residual)
     if residual.has_surges and residual.components:
         _follow_surges(residual)

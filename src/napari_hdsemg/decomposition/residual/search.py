@@ -8,7 +8,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from napari_hdsemg.decomposition.residual.component import Component
 from napari_hdsemg.decomposition.residual.instants import EDGE, LENGTH, MARGIN, REACH, inside, window_sums
-from napari_hdsemg.decomposition.residual.spectral import Blocks, batches_of, centring_lags, tukey
+from napari_hdsemg.decomposition.residual.spectral import OVERLAP, Blocks, batches_of, centring_lags, tukey
 from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.model.arrays import Floats, Mask, Samples
 from napari_hdsemg.trains.chains import tall_peaks, tall_peaks_of_each
@@ -23,6 +23,11 @@ _OUTSTANDING = 2.5  # times the energy of the loudest twentieth of the time
 _FEWEST_IN_A_LEAD, _LED_SHARE, _LEAD_COST = 5, 0.4, 0.7  # peaks; of the starts; in starts
 _SHORTEST_SHARE = 0.4  # a shorter stretch is taught by fewer peaks, down to this share
 _FEWEST_KEPT = 14  # candidates; once the duplicates are gone, few would be left
+_QUIET_ENDS = 0.002  # of the energy lie before and after a contraction
+_PEAKS_APART = 24  # samples
+_FEWEST_PEAKS = 8
+_LOWEST_KEPT, _YARDSTICK = 0.6, 6  # of the height of the peak of that rank
+_SAME_CANDIDATE = 0.4  # share of common peaks
 
 
 class Growth(NamedTuple):
@@ -71,7 +76,8 @@ class Seeds(NamedTuple):
 def _stretch_for(activity: Floats, turn: int) -> tuple[int, int]:
     """The contraction; or of a long one its first, last and middle part in turn. Detection finds the rest."""
     first, stop = np.searchsorted(
-        np.cumsum(activity, dtype=np.float64), np.array([0.002, 0.998]) * activity.sum(dtype=np.float64)
+        np.cumsum(activity, dtype=np.float64),
+        np.array([_QUIET_ENDS, 1 - _QUIET_ENDS]) * activity.sum(dtype=np.float64),
     )
     first, stop = max(int(first) - 4 * MARGIN, 0), min(int(stop) + 4 * MARGIN, len(activity))
     first += round(max(stop - first - LONGEST_SEARCHED, 0) * (0.5, 0, 1)[turn % 3])
@@ -150,20 +156,20 @@ class Search:
             near = samples[:, :, None] + np.arange(-_ECHO_REACH, _ECHO_REACH + 1)
             sources[rows[:, None, None], near] -= (votes * energy[samples])[:, :, None] * self._echo
         else:
-            sources[rows[:, None], samples + np.arange(-64, 64)] = 0
+            sources[rows[:, None], samples + np.arange(-OVERLAP, OVERLAP)] = 0
         sources[:, :EDGE] = sources[:, -EDGE:] = 0
         return sources, [each[:count] for each, count in zip(samples, counts, strict=True)]
 
     def _tallest(self, sources: Floats, taught: list[Samples], count: int) -> Iterator[Candidate]:
         spreads = np.sqrt(np.vecdot(sources, sources) / sources.shape[1])
-        peaks = tall_peaks_of_each(sources, 2 * spreads, 24)
+        peaks = tall_peaks_of_each(sources, 2 * spreads, _PEAKS_APART)
         peaks = np.take_along_axis(peaks, np.argsort(-np.take_along_axis(sources, peaks, 1))[:, :count], 1)
         for tallest, heights, spread, before in zip(
             peaks, np.take_along_axis(sources, peaks, 1), spreads, taught, strict=True
         ):
             if (n_found := int(np.count_nonzero(heights))) >= 3:
                 # A unit that discharges only briefly must not be padded out with noise.
-                kept = tallest[heights > 0.6 * heights[min(n_found, 6) - 1]].tolist()
+                kept = tallest[heights > _LOWEST_KEPT * heights[min(n_found, _YARDSTICK) - 1]].tolist()
                 score = float(heights[len(kept) // 2] / spread)
                 yield Candidate(np.array(sorted(kept if len(before) > 1 else [*kept, *before])), score)
 
@@ -173,14 +179,17 @@ class Search:
         weighed = weigh_peaks(source, background, taught, self._sampling_rate)
         return (
             Candidate(weighed.discharges, weighed.separation, weighed)
-            if len(weighed.discharges) >= 8
+            if len(weighed.discharges) >= _FEWEST_PEAKS
             else None
         )
 
     def _advance(self, step: Growth, candidates: list[Candidate]) -> list[Candidate]:
         sources, taught = self._sources(candidates, step)
         if step.n_tallest:
-            count = max(round(step.n_tallest * max(len(self._signal) / LONGEST_SEARCHED, _SHORTEST_SHARE)), 8)
+            count = max(
+                round(step.n_tallest * max(len(self._signal) / LONGEST_SEARCHED, _SHORTEST_SHARE)),
+                _FEWEST_PEAKS,
+            )
             return list(self._tallest(sources, taught, count))
         return list(filter(None, map(self._weighed, sources, taught)))
 
@@ -188,7 +197,9 @@ class Search:
         kept: list[Candidate] = []
         owners = np.zeros(len(self._signal), dtype=np.int32)
         for candidate in candidates:
-            if np.bincount(owners[candidate.samples])[1:].max(initial=0) <= 0.4 * len(candidate.samples):
+            if np.bincount(owners[candidate.samples])[1:].max(initial=0) <= _SAME_CANDIDATE * len(
+                candidate.samples
+            ):
                 kept.append(candidate)
                 near = (candidate.samples[:, None] + np.arange(-1, 2)).ravel()
                 owners[near[owners[near] == 0]] = len(kept)

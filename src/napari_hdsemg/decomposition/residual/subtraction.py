@@ -32,6 +32,7 @@ LOUD, LOUDNESS_S = 1.5, 0.1  # times the contraction's usual power; over so long
 LEAP_S, AT_REST = 0.1, 0.1  # each way from an instant; of the usual power
 FEWEST_FOR_THREADS = 100  # discharges to add or subtract
 SURGING_SHARE = 0.01  # of a recording
+LOUDEST = 0.97  # quantile
 
 
 def _padded(signal: Floats) -> Floats:
@@ -42,7 +43,7 @@ def _loudness(activity: Floats, sampling_rate: float) -> Floats:
     """The EMG's power, over what is usual in the contraction."""
     power = uniform_filter1d(activity, max(1, round(LOUDNESS_S * sampling_rate)))
     power = np.maximum(uniform_filter1d(power, max(1, round(LOUDNESS_S * sampling_rate / 2))), 1e-30)
-    return power / np.median(power[power > 0.1 * np.quantile(power, 0.97)])
+    return power / np.median(power[power > AT_REST * np.quantile(power, LOUDEST)])
 
 
 def _surges(loudness: Floats, sampling_rate: float) -> Floats:

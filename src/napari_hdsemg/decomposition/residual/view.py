@@ -13,15 +13,20 @@ from napari_hdsemg.decomposition.residual.slowness import Pace, Recovery
 from napari_hdsemg.decomposition.residual.spectral import Bins, shapes_from
 from napari_hdsemg.model.arrays import Floats
 
+SELF_OVERLAPPING, MOST_OVERLAPS = 0.3, 12  # share of the intervals; discharges in one window
+LARGEST_GAIN = 1.4  # of one step of a fit
+
 
 def _damping(times: Floats) -> Floats | None:
     """For a train so fast and regular that it overlaps itself: each step of its fit would overshoot."""
-    if np.count_nonzero(np.diff(times) < LENGTH) < 0.3 * len(times) + 1:
+    if np.count_nonzero(np.diff(times) < LENGTH) < SELF_OVERLAPPING * len(times) + 1:
         return None
-    gaps = np.rint(np.concatenate([times[step:] - times[:-step] for step in range(1, 12)])).astype(np.int64)
+    gaps = np.rint(np.concatenate([times[step:] - times[:-step] for step in range(1, MOST_OVERLAPS)])).astype(
+        np.int64
+    )
     together = np.bincount(gaps[gaps < LENGTH], minlength=LENGTH) / len(times)
     values, vectors = np.linalg.eigh(np.eye(LENGTH) + toeplitz(together))
-    return ((vectors / np.maximum(values / 1.4, 1)) @ vectors.T).astype(np.float32)
+    return ((vectors / np.maximum(values / LARGEST_GAIN, 1)) @ vectors.T).astype(np.float32)
 
 
 @dataclass(eq=False)

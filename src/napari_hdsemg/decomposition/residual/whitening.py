@@ -30,6 +30,8 @@ _TAP_WINDOW = tukey(SEGMENT - 1, 0.6)
 _PLACES = np.arange(n_bins(BLOCK)) * SEGMENT / BLOCK  # of a block's bins among those of a segment
 NARROWEST_SMOOTHING = 0.7  # in a segment's bins; about as a Hann window of its length would
 _TAPS_AT_NARROWEST, MOST_LEVERAGE = 80, 0.12
+_WIDENING_POWER, _MOST_WIDENING = 0.7, 4
+_WILD = 1.5  # times the norm that an inverse should have
 
 
 def smoothing_for(n_samples: int, n_channels: int) -> tuple[float, float]:
@@ -38,7 +40,7 @@ def smoothing_for(n_samples: int, n_channels: int) -> tuple[float, float]:
     A short recording, or one of many channels, cannot support a finely resolved whitener.
     """
     leverage = _TAPS_AT_NARROWEST * n_channels / n_samples
-    widening = float(np.clip((leverage / MOST_LEVERAGE) ** 0.7, 1, 4))
+    widening = float(np.clip((leverage / MOST_LEVERAGE) ** _WIDENING_POWER, 1, _MOST_WIDENING))
     return NARROWEST_SMOOTHING * widening, leverage / widening
 
 
@@ -116,7 +118,7 @@ class Whitener:
         # Between the bins of a segment a matrix can come near to singular; there the nearest of them serves.
         nearest = np.minimum(np.rint(_PLACES).astype(np.int64), len(floor) - 1)
         expected = np.sqrt(self._strengths.sum(axis=1))[nearest] / equaliser
-        wild = np.flatnonzero(np.linalg.norm(self._inverse, axis=(1, 2)) > 1.5 * expected)
+        wild = np.flatnonzero(np.linalg.norm(self._inverse, axis=(1, 2)) > _WILD * expected)
         tame = _matrices(self._vectors[nearest[wild]], np.sqrt(self._strengths[nearest[wild]]))
         self._inverse[wild] = tame / equaliser[wild, None, None]
         self.matrices = matrices * _BAND_EDGE
@@ -144,7 +146,7 @@ class Whitener:
         """Matrices that take the whitened signal to fewer channels, without the amplifier's own noise."""
         n_channels = self._strengths.shape[1]
         # With few channels even the weakest directions hold signal, and there is little noise to shed.
-        shares = np.maximum(1 - NOISE_MARGIN * min(1, n_channels / 64) / self._strengths, 0)
+        shares = np.maximum(1 - NOISE_MARGIN * min(1, n_channels / USUAL_CHANNELS) / self._strengths, 0)
         patterns = np.linalg.eigh(_matrices(self._vectors, shares).real.sum(axis=0))[1]
         kept = patterns[:, -max(FEWEST_PATTERNS, n_channels // 2) :]
         return _in_block_bins(self._vectors, np.sqrt(shares)) @ kept.astype(np.complex64)

@@ -60,7 +60,7 @@ class UnitDisplay:
 
     @property
     def proposed_rival(self) -> int | None:
-        fix = self.proposed and self.proposed.fix
+        fix = self.proposed.fix if self.proposed else None
         if isinstance(fix, edits.GiveDischarges):
             return fix.other_id
         return fix.unit_id if isinstance(fix, edits.Merge) else None

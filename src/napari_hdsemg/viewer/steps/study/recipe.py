@@ -34,7 +34,7 @@ def window_sections(session: Session) -> dict[str, dict[str, Any]]:
     """Each step's settings as its form shows them, or else as the open recording was given them."""
     sections: dict[str, dict[str, Any]] = {}
     for name, kind in SECTIONS.items():
-        step = session.recording and session.recording.step(name)
+        step = session.recording.step(name) if session.recording else None
         settings = session.settings.get(name)
         if not isinstance(settings, kind):
             settings = None

@@ -200,7 +200,7 @@ class StudyWidget(StepWidget):
     # From file to file
 
     def _current(self) -> StudyFile | None:
-        source = self.session.recording and self.session.recording.source
+        source = self.session.recording.source if self.session.recording else None
         files = self.study.files if self.study and source else ()
         return next((file for file in files if source in (file.result, file.edited_copy, file.source)), None)
 
