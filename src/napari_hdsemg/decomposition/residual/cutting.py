@@ -25,6 +25,7 @@ CROSSING_REACH = 900  # samples each way
 AMBIGUOUS, UNUSUAL = 0.07, 0.04
 AROUND_A_CROSSING = 4  # discharges each way
 CARRIES_ON = 0.75, 1.5  # times the rival's interval
+FULL_RATE = 1.2  # times the usual interval, at most
 FADED_SDS = 5
 
 
@@ -75,7 +76,10 @@ def meetings(pairs: list[Likeness]) -> tuple[dict[Component, list[float]], set[C
         if pair.correlation > CLOSELY_ALIKE and (pair.first.is_fresh or pair.second.is_fresh):
             crossings = crossings_of(pair)
             for holder, rival in permutations((pair.first, pair.second)):
-                times[holder] += [*crossings, *_junctions(holder, rival)]
+                handovers = _handovers(holder, rival)
+                times[holder] += [*crossings, *_junctions(holder, rival), *handovers]
+                if handovers:
+                    crossing.add(holder)
             if crossings:
                 crossing |= {pair.first, pair.second}
     return times, crossing
@@ -93,6 +97,26 @@ def _junctions(holder: Component, rival: Component) -> list[float]:
             ratio = (others[0] - own[count - 1]) / middle(np.diff(others[:4]))
             if CARRIES_ON[0] < ratio < CARRIES_ON[1]:
                 found.append(side * (own[count - 1] + 1))
+    return found
+
+
+def _handovers(holder: Component, rival: Component) -> list[float]:
+    """Where a similar unit stops or starts at its full rate, and this train could be carrying it on."""
+    found: list[float] = []
+    if min(len(holder.discharges), len(rival.discharges)) <= LONGEST_LONE_RUN:
+        return found
+    for side in (1, -1):
+        own, others = (side * each.share.likely_times[::side] for each in (holder, rival))
+        intervals = np.diff(others)
+        usual = middle(intervals)
+        for index in np.flatnonzero(intervals > 2 * LONGEST_RATIO * usual):
+            if (
+                index >= SHORTEST_PIECE
+                and middle(intervals[index - SHORTEST_PIECE : index]) < FULL_RATE * usual
+            ):
+                ahead = (own - others[index]) / usual
+                if len(following := own[(ahead > CARRIES_ON[0]) & (ahead < CARRIES_ON[1])]):
+                    found.append(side * (following[0] - 1))
     return found
 
 
