@@ -76,10 +76,7 @@ def meetings(pairs: list[Likeness]) -> tuple[dict[Component, list[float]], set[C
         if pair.correlation > CLOSELY_ALIKE and (pair.first.is_fresh or pair.second.is_fresh):
             crossings = crossings_of(pair)
             for holder, rival in permutations((pair.first, pair.second)):
-                handovers = _handovers(holder, rival)
-                times[holder] += [*crossings, *_junctions(holder, rival), *handovers]
-                if handovers:
-                    crossing.add(holder)
+                times[holder] += [*crossings, *_junctions(holder, rival), *_handovers(holder, rival)]
             if crossings:
                 crossing |= {pair.first, pair.second}
     return times, crossing

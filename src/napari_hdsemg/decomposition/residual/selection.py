@@ -13,6 +13,7 @@ FEWEST_DISCHARGES, FEWEST_SUBTRACTED = 12, 3  # to be reported; to stay out of t
 MIXED = 0.22  # of its intervals too short
 LONGEST_INTERVAL_S, FEWEST_WITHIN_IT = 0.35, 0.65  # a heart beats more slowly
 CLOCK = 0.01  # of the interval; hum and stimuli vary less
+TOO_LARGE_TO_RETURN = 15.0  # noise SDs; put back, such a mixture would spoil every similar unit
 SAME_OVERLAP = 0.35
 ON_TRIAL, PROVEN_AGREEMENT = 3, 0.7  # passes, in which a faint component must reach this
 # The bar is low: faint units mask one another, and gain from being subtracted together.
@@ -72,9 +73,10 @@ def prune(residual: Residual, *, is_late: bool) -> None:
         overlap = largest_overlap(
             component.discharges, [each.discharges for each in kept], residual.sampling_rate
         )
-        is_on_trial = not is_late and not (component.is_faint and component.age > ON_TRIAL)
+        is_spared = not is_late and not (component.is_faint and component.age > ON_TRIAL)
+        is_spared |= component.weighed.separation > TOO_LARGE_TO_RETURN
         is_worth_it = is_clear(component.weighed) and (
-            is_on_trial or _has_proved_itself(component, residual.sampling_rate)
+            is_spared or _has_proved_itself(component, residual.sampling_rate)
         )
         if component.pinned or (is_worth_it and overlap <= SAME_OVERLAP):
             kept.append(component)
