@@ -36,6 +36,7 @@ MISSHAPEN = 0.15  # misfit
 FURTHEST_CLAIM = 8  # intervals from its own train, at which a unit may claim a discharge that is in step
 ROOM, EXCHANGEABLE = 0.6, 0.22  # intervals from a rival's discharge: to add one, and for twins to swap two
 SHOWN, MISFIT_NOISE = 0.4, 40.0  # of that difference; the energy that noise can hide
+SWAPPABLE = 0.55  # correlation of a unit onto whose train another may have strayed where its shape leaps
 NEAR_MISS = 4.0  # log odds against a claim, at which it is shown at half its height
 RHYTHM_ODDS = 4.0  # logarithmic; about what the rhythms can add to a claim
 _BEYOND_DOUBT, _HOPELESS = 1e4, -8
@@ -175,11 +176,12 @@ def near_misses(residual: Residual, wanted: Collection[Component]) -> dict[Compo
     found: dict[Component, tuple[Floats, Floats]] = {each: (np.empty(0), np.empty(0)) for each in wanted}
     for likeness in likenesses(list(filter(_can_contest, residual.components))):
         pair, lag = (likeness.first, likeness.second), likeness.lag
-        crossings = np.sort(crossings_of(likeness) if any(each in found for each in pair) else [])
+        crossings = crossings_of(likeness) if any(each in found for each in pair) else []
         for holder, rival, shift in ((*pair, -lag), (*pair[::-1], lag)):
             if rival in found:
                 held, own = train_of(holder.share), train_of(rival.share)
-                is_crossing = distance_to_nearest(held.times, crossings) < CROSSING_REACH
+                leaps = rival.leaps if likeness.correlation > SWAPPABLE else []
+                is_crossing = distance_to_nearest(held.times, np.sort([*crossings, *leaps])) < CROSSING_REACH
                 room = held.room_in(own, shift)
                 disputed = (room > ROOM) & (room < LONGEST_RATIO)
                 bid = held.bid_by(residual, own, shift, is_crossing | (disputed & held.may_be(own, shift)))
