@@ -52,6 +52,12 @@ def test_doublets_are_no_second_unit():
     assert reasons(unit(np.union1d(train(), train()[50:80:4] + 15))) == []
 
 
+def test_a_lone_doublet_that_sways_the_mean_rate_is_named():
+    first = train()[100]
+    expected = f"a lone doublet at {first / RATE:.1f} s raises its mean rate"
+    assert reasons(unit(np.union1d(train(), [first + 10]))) == [expected]
+
+
 def test_a_piece_stops_at_its_full_rate_unless_the_muscle_rests():
     discharges = train()
     piece = unit(np.delete(discharges, np.r_[50:80, 120:150]))

@@ -12,7 +12,7 @@ from napari_hdsemg.trains.chains import LONGEST_RATIO
 from napari_hdsemg.trains.evidence import Noise, middle
 from napari_hdsemg.trains.intervals import SHORT, is_irregular_unit, unmixed_intervals
 
-Kind = Literal["start", "end", "mixture", "unresolved", "piece"]
+Kind = Literal["start", "end", "mixture", "unresolved", "piece", "doublet"]
 
 END_DISCHARGES = 3  # at each end are examined, and twice as many for their heights
 LOW_END, TALL_END, FADING_END = 0.68, 1.4, 0.83  # of the usual height: the outermost, and the mean
@@ -24,6 +24,7 @@ ONSET_S, BURST_DISCHARGES = 0.15, 9.0
 ONSET_NOISE, USUAL_ONSET_NOISE = 1.9, 1.35  # times the usual noise: at one onset, and at most of them
 DOUBLET = 0.2  # of the usual interval; a doublet is no sign of a second unit
 FEWEST_INTRUDERS = 3
+TELLING_RISE = 0.02  # of the mean rate
 INTRUDERS_APART_S = 2.0
 FEWEST_ABRUPT_EDGES, EDGE_INTERVALS, SLOWEST_ABRUPT_HZ = 3, 4, 7.5
 AS_STRONG, USUAL_DRIVE = 0.92, 0.8  # of the drive; the quantile of that while a unit fires
@@ -125,6 +126,18 @@ def _mixtures(discharges: Samples, sampling_rate: float) -> Iterator[Doubt]:
             )
 
 
+def _lone_doublets(discharges: Samples, sampling_rate: float) -> Iterator[Doubt]:
+    """One very short interval can raise the mean of the instantaneous rates by a tenth."""
+    intervals = np.diff(discharges)
+    doublets = np.flatnonzero(intervals < DOUBLET * middle(intervals))
+    if len(doublets) >= FEWEST_INTRUDERS:
+        return
+    for index in doublets[1 / intervals[doublets] > TELLING_RISE * (1 / intervals).sum()]:
+        start, stop = discharges[index : index + 2].tolist()
+        reason = f"a lone doublet at {start / sampling_rate:.1f} s raises its mean rate"
+        yield Doubt("doublet", start, stop + 1, reason, 1.0)
+
+
 def unclaimed(evidence: Evidence) -> Floats:
     """For each free peak, about how likely it is an error, to judge by its height alone.
 
@@ -224,6 +237,7 @@ def doubts_in(evidence: Evidence, breaks: Breaks = NO_BREAKS) -> list[Doubt]:
     found = [
         *ends,
         *_mixtures(evidence.discharges, evidence.sampling_rate),
+        *_lone_doublets(evidence.discharges, evidence.sampling_rate),
         *_unresolved(evidence),
         *_explosive_onsets(evidence),
         _as_piece(evidence, breaks) or _as_absent(evidence, breaks),
