@@ -145,7 +145,7 @@ def workers_for(progress: Progress, helper_module: str = "") -> Iterator[Workers
     """
     blas = ThreadpoolController().select(user_api="blas")
     count, helper = _thread_count(blas), None
-    if helper_module and count > 1 and not hasattr(sys, "frozen"):
+    if helper_module and count > 1 and sys.executable and not hasattr(sys, "frozen"):
         with suppress(OSError):
             helper = Helper(helper_module)
     with blas.limit(limits=1):

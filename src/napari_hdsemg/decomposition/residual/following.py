@@ -24,7 +24,7 @@ from napari_hdsemg.trains.breaks import merged
 from napari_hdsemg.trains.intervals import REFRACTORY_S
 from napari_hdsemg.trains.matching import distance_to_nearest
 
-PASSES_FROM_PRIORS, PASSES = 6, 3
+FIRST_PASSES, PASSES = 6, 3  # the latter where a block is taken twice, beside known discharges
 ANCHOR_SHARE, AS_STRONG = 0.15, 0.9  # of a block; of the most discharges in a stretch so long
 STRAGGLERS = 0.02  # of a block's discharges may lie beyond its activity
 FEWEST_TO_GROW, FEWEST_FOR_A_PRIOR = 5, 15  # discharges
@@ -126,7 +126,8 @@ class Follower:
                 found[track] = residual.sought(Component(residual.no_share(), track.lag, track.prior))
                 residual.components.append(found[track])
         if self.tracks:
-            find_again(residual, PASSES if 2 * len(seen) > len(found) else PASSES_FROM_PRIORS)
+            is_known = len(self._blocks) > 1 and 2 * len(seen) > len(found)
+            find_again(residual, PASSES if is_known else FIRST_PASSES)
         return residual, found
 
     def _note(

@@ -19,6 +19,7 @@ from napari_hdsemg.decomposition.residual.grid_signal import GridSignal, Span, j
 from napari_hdsemg.decomposition.residual.instants import MARGIN
 from napari_hdsemg.decomposition.residual.rounds import EFFORTS, learn, refit
 from napari_hdsemg.decomposition.residual.selection import fires_like_a_unit
+from napari_hdsemg.decomposition.residual.spectral import even_parts
 from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.decomposition.settings import DecompositionSettings
 from napari_hdsemg.decomposition.update import OnUnits
@@ -38,6 +39,7 @@ LONGEST_WHOLE = 1.6  # blocks; a little over a minute on the skin
 MOVING = 0.15
 LACKING = 0.2  # of its discharges, for a piece
 WORTH_A_HELPER = 1e6  # samples of all channels; less is done before a process has started
+_SCORED_AT_ONCE = 12  # the helper gets copies of their pulse trains
 _BEFORE_SCORING = 0.97  # of the progress
 _LEARNING_WORK, _SCOUTING_WORK = 3, 1.5  # for a block, in the time that following takes
 
@@ -135,7 +137,9 @@ def _scores(context: tuple[float, Breaks], unit: MotorUnit) -> tuple[float, floa
 def all_scored(units: Sequence[MotorUnit], grid: GridSignal, workers: Workers) -> list[MotorUnit]:
     """A grid's units, each with the others in view."""
     context = grid.recording.sampling_rate, _breaks_among(units, grid)
-    scores = workers.map_apart(_scores, context, units, [1] * len(units))
+    scores: list[tuple[float, float, float]] = []
+    for part in even_parts(len(units), _SCORED_AT_ONCE):
+        scores += workers.map_apart(_scores, context, units[part], [1] * len(units[part]))
     return [
         replace(unit, sil=sil, pnr_db=pnr_db, accuracy=accuracy)
         for unit, (sil, pnr_db, accuracy) in zip(units, scores, strict=True)
@@ -164,11 +168,8 @@ def _reported(
         return choose(all_scored(units, grid, residual.workers))
 
     units = chosen(range(len(new)))
-    usual_change, rate, breaks = (
-        residual.usual_change,
-        grid.recording.sampling_rate,
-        _breaks_among(units, grid),
-    )
+    usual_change, rate = residual.usual_change, grid.recording.sampling_rate
+    breaks = _breaks_among(units, grid)
 
     def has_moved(component: Component) -> bool:
         return max(component.potential.largest_change(component.share.times), usual_change) > MOVING
