@@ -63,7 +63,7 @@ def speed():
         f"{runs[OURS].seconds:.0f} s on {n_threads()}, against {peer_s:.0f} s for MUniverse {how}."
     )
 
-    goal("At most 0.8 GB", f"{runs[OURS].peak_gb:.2f}", runs[OURS].peak_gb <= 0.8)
-    for name, factor in ((OURS, 10), (QUICK, 30), (MUEDIT, 2)):
+    goal("At most 0.6 GB", f"{runs[OURS].peak_gb:.2f}", runs[OURS].peak_gb <= 0.6)
+    for name, factor in ((OURS, 20), (QUICK, 40), (MUEDIT, 2)):
         ratio = peer_s / runs[name].seconds
         goal(f"{factor} times as fast as MUniverse, {name}", f"{ratio:.1f}{mark}", ratio >= factor)
