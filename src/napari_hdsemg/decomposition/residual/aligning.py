@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_hdsemg.decomposition.residual.component import Share
 from napari_hdsemg.decomposition.residual.instants import best_lags, inside, reframed
-from napari_hdsemg.decomposition.residual.view import View
+from napari_hdsemg.decomposition.residual.view import ResidualView
 from napari_hdsemg.model.arrays import Floats
 
 NOTICEABLE_SLOWNESS, FURTHEST_REALIGNMENT = 0.04, 3  # the latter in samples
@@ -15,7 +15,7 @@ SLOWER, SLOWER_ODDS = (0.0, 0.04, 0.08, 0.12), 2.0  # what is tried; the log odd
 SLOWER_GAIN = 0.02  # of the potential's energy must a slower one explain besides
 
 
-def aligned(residual: View, share: Share, times: Floats) -> Floats:
+def aligned(residual: ResidualView, share: Share, times: Floats) -> Floats:
     """A source peaks where one end of a slow potential meets that of the usual one, and not the middle."""
     slowness, times = residual.slowness(share, times), times.copy()
     if (is_slow := np.abs(slowness) > NOTICEABLE_SLOWNESS).any():
@@ -25,7 +25,7 @@ def aligned(residual: View, share: Share, times: Floats) -> Floats:
     return times
 
 
-def with_slow_starts(residual: View, share: Share) -> Share:
+def with_slow_starts(residual: ResidualView, share: Share) -> Share:
     """Given discharges come without their slowness, so several are tried for those that follow a rest."""
     rested = np.flatnonzero(residual.recovery.rest(share.times, share.times) > RESTED)
     if not len(rested):

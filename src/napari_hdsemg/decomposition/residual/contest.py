@@ -19,7 +19,7 @@ from napari_hdsemg.decomposition.residual.motion import frames_of
 from napari_hdsemg.decomposition.residual.potential import dots
 from napari_hdsemg.decomposition.residual.slowness import FURTHEST, STIFFNESS, Pace, Recovery
 from napari_hdsemg.decomposition.residual.subtraction import Residual
-from napari_hdsemg.decomposition.residual.view import View
+from napari_hdsemg.decomposition.residual.view import ResidualView
 from napari_hdsemg.model.arrays import Floats, Mask
 from napari_hdsemg.trains.chains import LONGEST_RATIO
 from napari_hdsemg.trains.evidence import SAME_PEAK_S, middle
@@ -103,7 +103,7 @@ class _Train:
             is_in_question |= (room < EXCHANGEABLE) | (room > ROOM)
         return is_in_question & self.may_be(rival, lag)
 
-    def bid_by(self, residual: View, rival: "_Train", lag: float, disputed: Mask) -> _Bid:
+    def bid_by(self, residual: ResidualView, rival: "_Train", lag: float, disputed: Mask) -> _Bid:
         count = len(self.times)
         bid = _Bid(np.full(count, -_BEYOND_DOUBT), self.times + lag, np.zeros(count), np.ones(count))
         if not disputed.any():
@@ -133,7 +133,7 @@ class _Train:
         bid.slowness[disputed], bid.heights[disputed] = slowness, heights
         return bid
 
-    def after(self, residual: View, lost: Mask, bid: _Bid, won: Mask) -> Share:
+    def after(self, residual: ResidualView, lost: Mask, bid: _Bid, won: Mask) -> Share:
         is_kept = np.ones(len(self.is_likely), dtype=np.bool_)
         is_kept[self.is_likely] = ~lost
         won = won & inside(bid.times, len(residual.signal))
@@ -150,7 +150,7 @@ class _Dispute(NamedTuple):
     are_twins: bool
 
 
-def _trade(residual: View, dispute: _Dispute) -> tuple[Mask, _Bid, Mask, _Bid] | None:
+def _trade(residual: ResidualView, dispute: _Dispute) -> tuple[Mask, _Bid, Mask, _Bid] | None:
     """What the first unit loses, and the second's bid for that; then the same the other way."""
     first, second, lag, are_twins = dispute
     by_second = first.bid_by(residual, second, -lag, first.disputed_by(second, -lag, are_twins=are_twins))

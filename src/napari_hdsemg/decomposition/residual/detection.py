@@ -15,7 +15,7 @@ from napari_hdsemg.decomposition.residual.potential import TAPER
 from napari_hdsemg.decomposition.residual.proposals import Proposal, proposals_for
 from napari_hdsemg.decomposition.residual.spectral import centring_lags
 from napari_hdsemg.decomposition.residual.subtraction import Residual
-from napari_hdsemg.decomposition.residual.view import View
+from napari_hdsemg.decomposition.residual.view import ResidualView
 from napari_hdsemg.model.arrays import SD_PER_MAD, Floats
 from napari_hdsemg.trains.evidence import SAME_PEAK_S, Peaks, middle, weigh
 
@@ -50,7 +50,7 @@ def _sizes(heights: Floats, noise: Floats, probability: Floats) -> Floats:
 
 
 def settled(
-    residual: View,
+    residual: ResidualView,
     component: Component,
     fit: Fit,
     probability: Floats,
@@ -79,7 +79,7 @@ def settled(
 
 
 def _stretches(
-    residual: View, share: Share, times: Floats, slowness: Floats, probability: Floats
+    residual: ResidualView, share: Share, times: Floats, slowness: Floats, probability: Floats
 ) -> Stretches:
     around = residual.stretches(share, times, slowness)
     mean = share.potential.mean
@@ -88,7 +88,7 @@ def _stretches(
     return Stretches(times, slowness, around, mean)
 
 
-def _fitted(residual: View, task: tuple[Component, Floats]) -> Component:
+def _fitted(residual: ResidualView, task: tuple[Component, Floats]) -> Component:
     """The component with its potential fitted to these discharges, which are taken on trust."""
     component, times = task[0], residual.holds(task[1])
     if not len(times):
@@ -117,7 +117,7 @@ def _first_guess(stretches: Stretches, prior: Floats, noise: Floats) -> Floats:
 
 
 def _detected(
-    residual: View, task: tuple[Component, Proposal], *, leverage: float, is_late: bool
+    residual: ResidualView, task: tuple[Component, Proposal], *, leverage: float, is_late: bool
 ) -> Component | None:
     """None if it is to stay as it is."""
     component, proposal = task

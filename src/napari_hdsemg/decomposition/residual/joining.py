@@ -20,7 +20,7 @@ from napari_hdsemg.decomposition.residual.potential import TAPER
 from napari_hdsemg.decomposition.residual.selection import FEWEST_DISCHARGES
 from napari_hdsemg.decomposition.residual.spectral import cross_correlations
 from napari_hdsemg.decomposition.residual.subtraction import Residual
-from napari_hdsemg.decomposition.residual.view import View
+from napari_hdsemg.decomposition.residual.view import ResidualView
 from napari_hdsemg.model.arrays import Floats
 from napari_hdsemg.trains.evidence import SAME_PEAK_S, middle
 from napari_hdsemg.trains.intervals import REFRACTORY_S, running_median
@@ -69,7 +69,7 @@ def _rhythm(own: Floats, others: Floats) -> float:
     return float(np.where(ratios < 0.5, -3, in_step).sum())
 
 
-def _telling_times(residual: View, first: Component, second: Component) -> list[Floats]:
+def _telling_times(residual: ResidualView, first: Component, second: Component) -> list[Floats]:
     """Outside the surges, in which any two units discharge close together; unless one is a surge's piece."""
     trains = [first.share.likely_times, second.share.likely_times]
     if not residual.has_surges:
@@ -79,7 +79,7 @@ def _telling_times(residual: View, first: Component, second: Component) -> list[
 
 
 def _likeness_of(
-    residual: View, *sides: tuple[Component, list[Floats]], may_tire: bool = False
+    residual: ResidualView, *sides: tuple[Component, list[Floats]], may_tire: bool = False
 ) -> tuple[float, float]:
     """The likeness and lag of the signal at two components' groups of discharges, group against group.
 
@@ -142,7 +142,7 @@ def _take_turns(own: Floats, others: Floats, sampling_rate: float) -> bool:
     return bool(by_chance >= _FEWEST_BY_CHANCE and near - same < _RARE * by_chance)
 
 
-def _joint(residual: View, pair: _Pair) -> Joint | None:
+def _joint(residual: ResidualView, pair: _Pair) -> Joint | None:
     first, second, kinship, correlation = pair
     is_kin, is_alike = kinship is not None, correlation > _NEEDED[1]
     own, others = _telling_times(residual, first, second)

@@ -13,7 +13,7 @@ from napari_hdsemg.decomposition.residual.motion import MotionModel
 from napari_hdsemg.decomposition.residual.potential import ShapePrior
 from napari_hdsemg.decomposition.residual.slowness import Recovery
 from napari_hdsemg.decomposition.residual.spectral import Bins, Blocks, shapes_from, spectra_of
-from napari_hdsemg.decomposition.residual.view import View
+from napari_hdsemg.decomposition.residual.view import ResidualView
 from napari_hdsemg.decomposition.residual.whitening import (
     Whitener,
     cross_spectrum,
@@ -55,7 +55,7 @@ def _surges(loudness: Floats, sampling_rate: float) -> Floats:
     return np.maximum(np.clip(loudness - 2, 0, 1), is_leaping)
 
 
-class Residual(View):
+class Residual(ResidualView):
     """With the components that are taken out of it, and the means to change them."""
 
     def __init__(
@@ -90,8 +90,8 @@ class Residual(View):
         self.whitening = self.whitener.for_shapes
         self._emg.filtered(self.whitener.matrices, self.workers, self.signal)
 
-    def view(self) -> View:
-        return View(**{each.name: getattr(self, each.name) for each in fields(View)})
+    def view(self) -> ResidualView:
+        return ResidualView(**{each.name: getattr(self, each.name) for each in fields(ResidualView)})
 
     @property
     def leverage(self) -> float:

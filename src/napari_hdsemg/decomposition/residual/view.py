@@ -30,7 +30,7 @@ def _damping(times: Floats) -> Floats | None:
 
 
 @dataclass(eq=False)
-class View:
+class ResidualView:
     """The whitened signal without the known units, and what all of them share. It can go to the helper."""
 
     signal: Floats  # samples × channels, with a margin of silence at each end
