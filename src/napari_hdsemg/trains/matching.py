@@ -11,6 +11,7 @@ from napari_hdsemg.model.arrays import Samples
 from napari_hdsemg.trains.pulses import n_samples_in
 
 MAX_LAG_S = 0.05
+_BY_CHANCE = 2  # discharges that any two trains can have in common at some lag
 
 
 @njit(cache=True)
@@ -40,7 +41,8 @@ def _largest_overlap(first: Samples, others: Samples, stops: Samples, reach: int
     for stop in stops:
         counts[:] = 0
         most = _count_lags(first, others[start:stop], counts, slack)[1]
-        largest, start = max(largest, most / max(1, min(len(first), stop - start))), stop
+        shorter = min(len(first), stop - start)
+        largest, start = max(largest, (most - _BY_CHANCE) / max(1, shorter - _BY_CHANCE)), stop
     return min(largest, 1.0)
 
 
@@ -76,6 +78,7 @@ def overlap(first: Samples, second: Samples, sampling_rate: float) -> float:
 
 
 def largest_overlap(train: Samples, others: Sequence[Samples], sampling_rate: float) -> float:
+    """The largest share of the shorter train, beyond chance, that one of the others has in common."""
     if not others:
         return 0.0
     joined, stops = np.concatenate(others, dtype=np.int64), np.cumsum([len(each) for each in others])
