@@ -43,19 +43,22 @@ class Effort(NamedTuple):
     n_mendings: int  # at most; rounds without a search, for as long as clear units change much
     patience: int = 3  # rounds without a gain, after which the search ends early
     fewest_searches: int = 5  # with few channels the first components are mixtures, which take rounds to part
+    most_components: float = 62  # beyond so many, a search adds far more time than units
 
     def for_mixes(self, n_mixes: int) -> "Effort":
         """A larger array shows more units."""
         more = max(n_mixes / MIXES, 1)
         return self._replace(
-            n_searches=round(self.n_searches * more**0.5), n_starts=round(self.n_starts * more)
+            n_searches=round(self.n_searches * more**0.5),
+            n_starts=round(self.n_starts * more),
+            most_components=self.most_components * more,
         )
 
 
 EFFORTS = {
     "quick": Effort(4, 96, 0),
     "standard": Effort(8, 96, 2),
-    "thorough": Effort(20, 224, 6, patience=5),
+    "thorough": Effort(20, 224, 6, patience=5, most_components=np.inf),
 }
 
 
@@ -160,7 +163,10 @@ def _gather(residual: Residual, effort: Effort, seed: int, on_round: Callable[[f
         counts.append(max(counts[-1], promising_discharges(residual)))
         on_round((turn + 1) / effort.n_searches)
         has_stalled = counts[-1] <= counts[max(len(counts) - 1 - effort.patience, 0)] * (1 + WORTHWHILE)
-        if has_stalled and turn + 1 >= (effort.fewest_searches if residual.components else effort.patience):
+        is_full = len(residual.components) > effort.most_components
+        if (has_stalled or is_full) and turn + 1 >= (
+            effort.fewest_searches if residual.components else effort.patience
+        ):
             return
 
 
