@@ -47,7 +47,7 @@ class CommandFailed(RuntimeError):
 
 @dataclass(frozen=True)
 class Measured:
-    """One run of a command. ``peak_gb`` is the peak of its largest process, plus what its children alone hold."""
+    """One run of a command. ``peak_gb`` is its largest process's, plus what its children alone hold."""
 
     seconds: float
     cpu_seconds: float

@@ -64,7 +64,7 @@ def _bad_cases(found: dict[str, list[Outcome]]) -> str:
     bad = []
     for name, each in found.items():
         if n_usable(each) < len(each) / 2:
-            bad.append(f"`{name}` (only {n_usable(each)} of {len(each)} usable)")
+            bad.append(f"`{name}` ({n_usable(each)} of {len(each)} usable)")
         elif n_usable(each) < FEW_USABLE:
             bad.append(f"`{name}` (only {len(each)} found)")
     return listed(bad)
