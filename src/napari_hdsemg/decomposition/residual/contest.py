@@ -180,7 +180,7 @@ def near_misses(residual: Residual, wanted: Collection[Component]) -> dict[Compo
         for holder, rival, shift in ((*pair, -lag), (*pair[::-1], lag)):
             if rival in found:
                 held, own = train_of(holder.share), train_of(rival.share)
-                leaps = rival.leaps if likeness.correlation > SWAPPABLE else []
+                leaps = rival.leaps if likeness.correlation > SWAPPABLE else np.empty(0)
                 is_crossing = distance_to_nearest(held.times, np.sort([*crossings, *leaps])) < CROSSING_REACH
                 room = held.room_in(own, shift)
                 disputed = (room > ROOM) & (room < LONGEST_RATIO)
