@@ -304,6 +304,7 @@ def unit_table(
     velocity_channels
         For a unit's id, the column and the first and last double-differential row to measure its
         conduction velocity on. Other units use the channels chosen in the window, or else the best.
+        Row k comes from the electrode rows k to k + 2.
     progress
         Called with the share done and a phrase.
 

@@ -1,4 +1,10 @@
-"""Everything in which the presets differ."""
+"""Everything in which the presets differ.
+
+Both mend the faults of RSEGViewer that do not touch its published results. The summary is filled in, the
+rejection presets differ, quantile mode keeps epochs without spikes, and turning rejection off brings epochs
+back. Flat epochs, the 2–4 Hz band and files with no segments work. The figure and the workbook use one rule,
+and no result depends on whether the data is in volts.
+"""
 
 from dataclasses import dataclass
 from typing import Any

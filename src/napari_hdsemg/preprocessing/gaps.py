@@ -25,7 +25,8 @@ _CONSEQUENCE = "Intervals that span a gap are left out of rates and CoVISI."
 def find_gaps(recording: Recording, grid_index: int | None = None) -> SampleRanges:
     """Find the stretches in which every channel of a grid is NaN, zero or stuck at one value.
 
-    Intervals that span a gap are left out of every rate and CoVISI.
+    Intervals that span a gap are left out of every rate and CoVISI. A file that is too large to be read into
+    memory is searched when it is decomposed or its units are measured.
 
     Parameters
     ----------

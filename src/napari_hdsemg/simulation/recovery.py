@@ -5,7 +5,15 @@ from numpy.random import Generator
 
 from napari_hdsemg.model.arrays import Floats
 
-# Fitted to a real vastus lateralis: see docs/simulation.md.
+# Fitted to a real vastus lateralis, and extrapolated above its rates. There a potential is stretched about
+# its onset by its unit's earlier discharges, not by the force, and keeps its area. It is longer than on a
+# plateau at 10 pulses a second by:
+#                            real                                  model
+#   the first discharge      10–15 %                               13 %
+#   the second               10 %, fading over 5 to 10 discharges  10 %; the tenth 2 %
+#   at 4 to 5 a second       5–7 %                                 5–6 %
+#   after a pause of 0.5 s   3–5 %                                 5 %
+#   all units, after 20 s    1–2 %                                 1.5 %
 RESTED_LONGER, USUAL_INTERVAL_S, DIVERSITY = 0.13, 0.1, 0.2
 # A discharge primes this share of what is not primed yet, and priming fades with this time constant.
 PRIMED_SHARE, FADE_S = 0.11, 0.9

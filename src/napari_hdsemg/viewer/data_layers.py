@@ -45,6 +45,18 @@ def add_layers(viewer: Any, recording: Recording) -> list[Layer]:
     list of napari.layers.Layer
         Images of the grids, then hidden Images of their maps and potentials, then Shapes and Points.
 
+    Notes
+    -----
+    - A grid is its raw EMG in µV, as time × rows × columns, with NaN where there is no electrode.
+    - The potentials are band-passed averages in µV, as unit id × time × rows × columns, from −25 to 25 ms.
+      Showing them first reads the whole grid.
+    - The pulse trains are paths at (unit id − 0.8 × height, seconds), thinned to their extremes.
+    - The discharges are points at (unit id, seconds), with the features ``unit``, ``grid``, ``sample``,
+      ``time_s`` and ``rate_pps``.
+
+    Scales are in seconds and millimetres, or in pixels if a grid's geometry is unknown. Beside a layer
+    without units, napari warns and draws a millimetre as a pixel.
+
     Examples
     --------
     >>> import napari
