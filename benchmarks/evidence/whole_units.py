@@ -60,22 +60,22 @@ def _scored(case: Case) -> tuple[list, list[Outcome]]:
     return [f"`{case.name}`", *yields, right, thresholds], found
 
 
-def _bad_cases(found: dict[str, list[Outcome]]) -> str:
+def _bad_cases(found: dict[str, list[Outcome]], cases: dict[str, Case]) -> str:
     bad = []
     for name, each in found.items():
         if n_usable(each) < len(each) / 2:
             bad.append(f"`{name}` ({n_usable(each)} of {len(each)} usable)")
         elif n_usable(each) < FEW_USABLE:
-            bad.append(f"`{name}` (only {len(each)} found)")
+            bad.append(f"`{name}` (only {len(each)} of {len(cases[name].true_trains)} active units found)")
     return listed(bad)
 
 
-def _weaknesses(found: dict[str, list[Outcome]], explosive: Case) -> str:
-    trains = run_ours(explosive).trains
+def _weaknesses(found: dict[str, list[Outcome]], cases: dict[str, Case], explosive: str) -> str:
+    trains = run_ours(cases[explosive]).trains
     return (
-        f"**We do badly** on {_bad_cases(found)}. "
-        f"In the holds of `{explosive.name}` alone, without the onsets, "
-        f"{n_accurate_in_holds(trains, explosive)} of {len(trains)} are accurate."
+        f"**We do badly** on {_bad_cases(found, cases)}. "
+        f"In the holds of `{explosive}` alone, without the onsets, "
+        f"{n_accurate_in_holds(trains, cases[explosive])} of {len(trains)} are accurate."
     )
 
 
@@ -90,7 +90,7 @@ def usable():
         row, found[name] = _scored(case)
         rows.append([*row, peer_counts("openhdemg", case, _usable_counts)])
     yield table([*HEADER, "openhdemg: usable / reported"], rows)
-    yield _weaknesses(found, cases["ballistic"])
+    yield _weaknesses(found, cases, "ballistic")
     for count, kind, goals in ((n_usable, "usable", USABLE_GOALS), (n_accurate, "accurate", ACCURATE_GOALS)):
         for name, least in goals.items():
             goal(f"{least} {kind} units, {name}", count(found[name]), count(found[name]) >= least)
@@ -110,13 +110,13 @@ def held_out():
     simulated = {name: found for name, (_, found) in scored.items() if not name.startswith("hybrid")}
     blind = true_outcomes(run_ours(_without_angle(cases["swinging-joint"])).trains, cases["swinging-joint"])
     yield (
-        f"{_weaknesses(simulated, cases['explosive'])} "
+        f"{_weaknesses(simulated, cases, 'explosive')} "
         f"Without its angle, `swinging-joint` gives {n_accurate(blind)} accurate units of {len(blind)}."
     )
     n_good, n_all = (sum(map(count, simulated.values())) for count in (n_usable, len))
     yield Headline(
         f"{n_good} of {n_all} units are usable, in {len(simulated)} kinds of contraction. "
-        f"We do badly on {_bad_cases(simulated)}."
+        f"We do badly on {_bad_cases(simulated, cases)}."
     )
     faults = fault_counts([each for found in simulated.values() for each in found])
     print("Units that fail each test:", dict(zip(FAULTS, faults, strict=True)))
