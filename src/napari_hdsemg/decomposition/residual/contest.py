@@ -28,16 +28,18 @@ from napari_hdsemg.trains.matching import distance_to_nearest
 from napari_hdsemg.trains.two_trains import share_out
 
 SIZE_SPREAD = 0.1
-TWINS = 70  # energy of the difference between two potentials, under which any discharge may be the other's
+# Any discharge may be the other's: under this energy of the potentials' difference, or over this correlation.
+TWINS, TWINS_CORRELATION = 70, 0.9
 CLOSE = 250  # and beyond which they seldom trade any
 MOST_RIVALS = 6  # of each unit, the most alike
 FEWEST_TO_CONTEST = 3
 MISSHAPEN = 0.15  # misfit
 FURTHEST_CLAIM = 8  # intervals from its own train, at which a unit may claim a discharge that is in step
-ROOM, EXCHANGEABLE = 0.6, 0.22  # intervals from a rival's discharge: to add one, and for twins to swap two
+ROOM = 0.6  # intervals from a rival's discharge, to add one
 SHOWN, MISFIT_NOISE = 0.4, 40.0  # of that difference; the energy that noise can hide
 SWAPPABLE = 0.55  # correlation of a unit onto whose train another may have strayed where its shape leaps
-NEAR_MISS = 4.0  # log odds against a claim, at which it is shown at half its height
+NEAR_MISS = 4.0  # log odds against a claim, that take its whole height off
+WITH_ROOM, WITHOUT_ROOM = 1.5, 0.8  # of its height is a claim with even odds shown, and at most whole
 RHYTHM_ODDS = 4.0  # logarithmic; about what the rhythms can add to a claim
 _BEYOND_DOUBT, _HOPELESS = 1e4, -8
 OVERSTATED, OVERSTATED_PER_ENERGY, PER_HANDICAP = 1.5, 0.004, 0.05
@@ -98,9 +100,7 @@ class _Train:
 
     def disputed_by(self, rival: "_Train", lag: float, *, are_twins: bool) -> Mask:
         room = self.room_in(rival, lag)
-        is_in_question = self.is_odd | ((room > ROOM) & (room < FURTHEST_CLAIM))
-        if are_twins:
-            is_in_question |= (room < EXCHANGEABLE) | (room > ROOM)
+        is_in_question = are_twins | self.is_odd | ((room > ROOM) & (room < FURTHEST_CLAIM))
         return is_in_question & self.may_be(rival, lag)
 
     def bid_by(self, residual: ResidualView, rival: "_Train", lag: float, disputed: Mask) -> _Bid:
@@ -150,6 +150,11 @@ class _Dispute(NamedTuple):
     are_twins: bool
 
 
+def _are_twins(pair: Likeness) -> bool:
+    is_close = pair.distance < TWINS or pair.correlation > TWINS_CORRELATION
+    return is_close and not (pair.first.is_faint or pair.second.is_faint)
+
+
 def _trade(residual: ResidualView, dispute: _Dispute) -> tuple[Mask, _Bid, Mask, _Bid] | None:
     """What the first unit loses, and the second's bid for that; then the same the other way."""
     first, second, lag, are_twins = dispute
@@ -169,8 +174,8 @@ def _trade(residual: ResidualView, dispute: _Dispute) -> tuple[Mask, _Bid, Mask,
 def near_misses(residual: Residual, wanted: Collection[Component]) -> dict[Component, tuple[Floats, Floats]]:
     """For each, the times and heights of other units' discharges that might as well be its own.
 
-    Those for which it has room are lower as far as their shapes speak against that. Where two units
-    may have swapped, the shapes were learnt from the swap, and have no say.
+    Those of a twin, or for which it has room, are lower as far as their shapes speak against that.
+    Where two units may have swapped, the shapes were learnt from the swap, and have no say.
     """
     train_of = cache(partial(_Train, recovery=residual.recovery))
     found: dict[Component, tuple[Floats, Floats]] = {each: (np.empty(0), np.empty(0)) for each in wanted}
@@ -183,14 +188,14 @@ def near_misses(residual: Residual, wanted: Collection[Component]) -> dict[Compo
                 leaps = rival.leaps if likeness.correlation > SWAPPABLE else np.empty(0)
                 is_crossing = distance_to_nearest(held.times, np.sort([*crossings, *leaps])) < CROSSING_REACH
                 room = held.room_in(own, shift)
-                disputed = (room > ROOM) & (room < LONGEST_RATIO)
-                bid = held.bid_by(residual, own, shift, is_crossing | (disputed & held.may_be(own, shift)))
-                is_crossing &= (
+                has_room = (room > ROOM) & (room < LONGEST_RATIO)
+                is_open = (has_room | _are_twins(likeness)) & held.may_be(own, shift)
+                bid = held.bid_by(residual, own, shift, is_crossing | is_open)
+                credit = np.clip(np.where(has_room, WITH_ROOM, WITHOUT_ROOM) + bid.odds / NEAR_MISS, 0, 1)
+                is_apart = (
                     distance_to_nearest(bid.times, own.times) > 2 * SAME_PEAK_S * residual.sampling_rate
                 )
-                heights = bid.heights * np.where(
-                    is_crossing, 1, disputed * np.clip(1.5 + bid.odds / NEAR_MISS, 0, 1)
-                )
+                heights = bid.heights * is_apart * np.where(is_crossing, 1, is_open * credit)
                 shown = bid.times[heights > 0], heights[heights > 0]
                 found[rival] = np.append(found[rival][0], shown[0]), np.append(found[rival][1], shown[1])
     return found
@@ -229,7 +234,7 @@ def contest(residual: Residual, *, is_quick: bool = False) -> None:
                 train_of(pair.first.share),
                 train_of(pair.second.share),
                 pair.lag,
-                pair.distance < TWINS and not (pair.first.is_faint or pair.second.is_faint),
+                _are_twins(pair),
             )
             for pair in pairs
         ]

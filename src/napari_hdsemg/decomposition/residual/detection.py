@@ -11,6 +11,7 @@ from napari_hdsemg.decomposition.residual.component import FAINT, Component, Sha
 from napari_hdsemg.decomposition.residual.fit import Fit, Resemblance, Stretches
 from napari_hdsemg.decomposition.residual.instants import REACH, delayed, inside
 from napari_hdsemg.decomposition.residual.likeness import likenesses
+from napari_hdsemg.decomposition.residual.motion import frames_of
 from napari_hdsemg.decomposition.residual.potential import TAPER
 from napari_hdsemg.decomposition.residual.proposals import Proposal, proposals_for
 from napari_hdsemg.decomposition.residual.spectral import centring_lags
@@ -31,9 +32,13 @@ MOST_FITS = 5  # in one pass; each lets a unit grow further into the times at wh
 MISFIT_SHARE, LATE_MISFIT_SHARE = 0.005, 0.03
 UNREST = 3.0  # times the usual power of a source's noise
 STRANGE_MISFIT, MISFIT_NOISE = 0.1, 40.0  # of the potential's energy; and the energy that noise can add
-LEAST_SIZE_LIMIT = 0.03
+LEAST_SIZE_LIMIT, MOST_SIZE_LIMIT = (
+    0.03,
+    1.5,
+)  # unbounded, a train with no potential would blow the residual up
 FIRST_HEIGHTS = 0.6, 1.6  # of a potential that was learnt elsewhere
 STEADY, NEGLIGIBLE = 0.4, 1e-4  # probabilities: the largest change in a fit; and none at all
+UNHEEDED = 0.01  # the weight of a discharge that must not teach the potential
 NOVEL = 0.1  # share of the potential that is unknown where a train is growing
 
 
@@ -45,7 +50,7 @@ def _sizes(heights: Floats, noise: Floats, probability: Floats) -> Floats:
     deviations = heights - np.median(heights[likely])
     own = max((SD_PER_MAD * np.median(np.abs(deviations[likely]))) ** 2 - np.median(noise[likely]) ** 2, 0.0)
     # A wider limit would let one discharge stand in for two that overlap.
-    limit = LEAST_SIZE_LIMIT + 3 * np.sqrt(own)
+    limit = min(LEAST_SIZE_LIMIT + 3 * np.sqrt(own), MOST_SIZE_LIMIT)
     return 1 + np.clip(deviations * own / (own + noise**2 + 1e-12), -limit, limit)
 
 
@@ -88,19 +93,21 @@ def _stretches(
     return Stretches(times, slowness, around, mean)
 
 
-def _fitted(residual: ResidualView, task: tuple[Component, Floats]) -> Component:
+def _fitted(residual: ResidualView, task: tuple[Component, Floats], *, settled_from: float) -> Component:
     """The component with its potential fitted to these discharges, which are taken on trust."""
     component, times = task[0], residual.holds(task[1])
     if not len(times):
         return replace(component, share=component.share[:0])
     probability = np.ones(len(times), dtype=np.float32)
-    if len(component.share.times):
-        slowness = residual.slowness(component.share, times)
+    if len((share := component.share).times):
+        slowness = residual.slowness(share, times)
     else:
+        # As its own, though not yet subtracted, so that the stretches of a fast train are damped.
         slowness = residual.recovery.from_rest(times, times)
+        share = replace(share.with_discharges(times, slowness, probability), probability=0 * probability)
     fit = Fit(
-        _stretches(residual, component.share, times, slowness, probability),
-        probability,
+        _stretches(residual, share, times, slowness, probability),
+        np.where(residual.settling[frames_of(times)] < settled_from, UNHEEDED, probability),
         residual.motion,
         residual.shape_prior,
         residual.prior_of(component),
@@ -155,9 +162,10 @@ def _detected(
         may_go_on = not n_fits or (is_growing and component.age and not component.is_faint)
         if is_steady or not may_go_on or (probability > 0.5).sum() < 3:
             break
-    if component.given is not None and (probability[is_own] > 0.5).sum() <= FEWEST_KEPT * is_own.sum():
-        return None
-    if prior is not None and np.vdot(fit.mean, prior) < SAME_AS_SOUGHT * np.sqrt(
+    if component.given is not None:
+        if (probability[is_own] > 0.5).sum() <= FEWEST_KEPT * is_own.sum():
+            return None
+    elif prior is not None and np.vdot(fit.mean, prior) < SAME_AS_SOUGHT * np.sqrt(
         fit.energy * np.vdot(prior, prior)
     ):
         return residual.sought(component)
@@ -179,12 +187,12 @@ def adopt(residual: Residual, components: Sequence[Component], updated: Sequence
         vars(component).update(vars(update))
 
 
-def fit_anew(residual: Residual, trains: Sequence[tuple[Component, Floats]]) -> None:
-    """Fit each component to these discharges, two at a time."""
-    view = residual.view()
+def fit_anew(residual: Residual, trains: Sequence[tuple[Component, Floats]], settled_from: float = 0) -> None:
+    """Fit each component to these discharges, two at a time. Those too early in an effort have little say."""
+    view, fitted = residual.view(), partial(_fitted, settled_from=settled_from)
     for first in range(0, len(trains), 2):
         turn = trains[first : first + 2]
-        updated = residual.workers.map_apart(_fitted, view, turn, [1] * len(turn))
+        updated = residual.workers.map_apart(fitted, view, turn, [1] * len(turn))
         adopt(residual, [component for component, _ in turn], updated)
 
 

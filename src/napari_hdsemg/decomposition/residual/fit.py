@@ -26,11 +26,14 @@ MOST_CHANGES = 6  # shapes that are subtracted beside the mean
 SMALLEST_CHANGE = 1.5  # in energies of the noise; a shape that never adds as much is left out
 LOOKAHEAD = 3000  # samples from a discharge within which the shapes must describe the change
 FEWEST_FOR_VARIATION, SMALLEST_TO_VARY = 25, 150  # discharges; energy
+MOST_VARIED = 1.5  # times the potential's energy; a mixture of two units needs about so much
 FAINTEST = 30.0  # energy of a potential that can be followed
 CAUTION = 5.0  # the prior on shapes is taken to be this much wider than it seems
 SLOWING_SHARE = 0.15  # of a change must be one of duration, for the slowness to take that over
 LARGEST_SHIFT, LARGEST_SLOWING = 0.7, 0.06  # in one step
-PRIOR_DISCHARGES = 40.0  # how many discharges a potential that was learnt elsewhere is worth
+# A potential that was learnt elsewhere is worth so many discharges over its energy, and at most so many.
+# It has changed by a share of itself, which outweighs the noise of a large one's own discharges.
+PRIOR_WORTH, MOST_PRIOR_DISCHARGES = 4000.0, 150.0
 NOISE_PRIOR, LEAST_NOISE = 50, 0.3  # coordinates that the usual noise is worth; and its lowest share
 LARGEST_VOTE = 0.9  # of one discharge
 LEAST_ENERGY = 0.05  # of that of the mean's noise
@@ -87,11 +90,16 @@ class Fit:
             n_coordinates + NOISE_PRIOR
         )
         self._precisions = (probability / np.maximum(noise, LEAST_NOISE)).astype(np.float32)
-        total = self._precisions.sum() + (0 if prior is None else PRIOR_DISCHARGES)
+        worth = (
+            0
+            if prior is None
+            else PRIOR_WORTH / (np.vdot(prior, prior) + PRIOR_WORTH / MOST_PRIOR_DISCHARGES)
+        )
+        total = self._precisions.sum() + worth
         self._votes = np.minimum(self._precisions / total, np.float32(LARGEST_VOTE))
         plain = (self._votes @ stretches.whole).reshape(LENGTH, -1)
         if prior is not None:
-            plain += np.float32(PRIOR_DISCHARGES / total) * prior
+            plain += np.float32(worth / total) * prior
         self.mean = CONFINE @ plain
         own_noise = float(self._votes**2 @ stretches.energies)
         self.energy = max(float(np.vdot(self.mean, plain)) - own_noise, LEAST_ENERGY * own_noise, 1e-12)
@@ -204,6 +212,8 @@ class Fit:
             changes = [(waves @ each @ self.mean).ravel() for each in (SLOPE, self._slowing[1])]
             apart = np.linalg.qr(np.array([self._centre, *changes]).T)[0]
             axes, amounts = variation_in(left - left @ apart @ apart.T, likely)
+            # Or units that overlap would each take all that is unexplained there, and drive it ever higher.
+            amounts /= np.sqrt(np.maximum(dots(amounts, amounts) / (MOST_VARIED * self.energy), 1))[:, None]
         return waves.T @ axes.reshape(len(axes), len(waves), self.mean.shape[1]), amounts.copy()
 
     def potential(self) -> Potential:

@@ -49,7 +49,7 @@ class ShapeChange(NamedTuple):
         return np.einsum("ij,ij->i", modes @ self.posterior, modes)
 
 
-def frames_of(times: Floats) -> Samples:
+def frames_of(times: Floats | Samples) -> Samples:
     return times.astype(np.int64) // FRAME
 
 

@@ -12,6 +12,8 @@ from napari_hdsemg.decomposition.residual.component import Component
 from napari_hdsemg.decomposition.residual.contest import contest
 from napari_hdsemg.decomposition.residual.detection import fit_anew, redetect
 from napari_hdsemg.decomposition.residual.joining import relink
+from napari_hdsemg.decomposition.residual.knots import untie_knots
+from napari_hdsemg.decomposition.residual.onsets import resolve_onsets
 from napari_hdsemg.decomposition.residual.parting import part_mixtures
 from napari_hdsemg.decomposition.residual.search import Candidate, Search, Seeds
 from napari_hdsemg.decomposition.residual.selection import is_clear, promising_discharges, prune
@@ -32,7 +34,7 @@ SETTLED_AGE, SETTLED_SEPARATION = 2, 9.0  # passes; noise SDs
 RESTLESS = 0.08  # of its discharges does some clear unit change, while mending is worth it
 FEWEST_MENDINGS, MOVING_MUCH = 2, 0.4
 FEW_CHANGES, FAINT_CHANGES = 1, 0.15  # discharges; and of a faint unit's
-FINAL_PASSES, SURGE_PASSES = 3, 5
+FINAL_PASSES = 3
 MORE_IF_MOVING = 4  # times the mendings
 _GATHERED, _MENDED = 0.6, 0.9  # of the progress
 
@@ -44,6 +46,7 @@ class Effort(NamedTuple):
     patience: int = 3  # rounds without a gain, after which the search ends early
     fewest_searches: int = 5  # with few channels the first components are mixtures, which take rounds to part
     most_components: float = 62  # beyond so many, a search adds far more time than units
+    first_search: int = 0  # the kinds of search take turns, and the first ones are brief
 
     def for_mixes(self, n_mixes: int) -> "Effort":
         """A larger array shows more units."""
@@ -139,15 +142,6 @@ def _search_beside(
     return sorted(chain(*found), key=lambda each: -each.score)
 
 
-def _follow_surges(residual: Residual) -> None:
-    """Whitened for what the onsets leave, the largest units show there, and each that goes uncovers more."""
-    for _ in range(SURGE_PASSES):
-        residual.whiten(for_surges=True)
-        redetect(residual, residual.components)
-        _learn_motion(residual)
-    polish(residual, 1)
-
-
 def _gather(residual: Residual, effort: Effort, seed: int, on_round: Callable[[float], None]) -> None:
     """Rounds that regroup, search, whiten and detect, for as long as they gain units."""
     rng, tried = np.random.default_rng(seed), np.zeros(len(residual.signal), dtype=np.bool_)
@@ -156,7 +150,10 @@ def _gather(residual: Residual, effort: Effort, seed: int, on_round: Callable[[f
     for turn in range(effort.n_searches):
         follows_all = turn % ALL_EVERY == 0
         regroup = partial(_regroup, residual, is_for_all=follows_all, may_cut=turn > 2 and turn % 2 == 0)
-        if _admit(residual, _search_beside(residual, regroup, turn, effort.n_starts, rng, tried)):
+        if _admit(
+            residual,
+            _search_beside(residual, regroup, effort.first_search + turn, effort.n_starts, rng, tried),
+        ):
             residual.whiten()
         if residual.components:
             redetect(residual, residual.components if (turn + 1) % ALL_EVERY == 0 else _unsettled(residual))
@@ -191,6 +188,8 @@ def _finish(residual: Residual) -> None:
             return
         if not turn:
             residual.whiten()
+        if turn != 1:
+            untie_knots(residual)
         redetect(
             residual, residual.components if turn < FINAL_PASSES - 1 else _unsettled(residual), is_late=True
         )
@@ -206,7 +205,8 @@ def learn(residual: Residual, effort: Effort, seed: int, on_round: Callable[[flo
     _mend(residual, n_mendings, lambda done: on_round(_GATHERED + (_MENDED - _GATHERED) * done))
     _finish(residual)
     if residual.has_surges and residual.components:
-        _follow_surges(residual)
+        resolve_onsets(residual)
+        polish(residual, 2)
     on_round(1.0)
 
 
@@ -224,7 +224,7 @@ def find_again(residual: Residual, n_passes: int) -> None:
 def find_more(residual: Residual, effort: Effort, seed: int) -> None:
     """A short search beside units that are settled. What it finds need only be fit to be sought."""
     if residual.components:
-        effort = effort._replace(patience=1, fewest_searches=1)
+        effort = effort._replace(patience=1, fewest_searches=2, first_search=EASY_ROUNDS + 1)
     _gather(residual, effort, seed, lambda _: None)
     if any(not each.pinned and not each.is_faint for each in residual.components):
         _mend(residual, effort.n_mendings, lambda _: None)

@@ -9,7 +9,7 @@ from scipy.ndimage import uniform_filter1d
 
 from napari_hdsemg.decomposition.residual.component import Component, Share
 from napari_hdsemg.decomposition.residual.instants import LENGTH, MARGIN, REACH, add
-from napari_hdsemg.decomposition.residual.motion import MotionModel
+from napari_hdsemg.decomposition.residual.motion import FRAME, MotionModel
 from napari_hdsemg.decomposition.residual.potential import ShapePrior
 from napari_hdsemg.decomposition.residual.slowness import Recovery
 from napari_hdsemg.decomposition.residual.spectral import Bins, Blocks, shapes_from, spectra_of
@@ -31,6 +31,7 @@ POTENTIAL_TAPS, MOST_ABSORBED = 70, 0.45  # about how many free values a potenti
 LOUD, LOUDNESS_S = 1.5, 0.1  # times the contraction's usual power; over so long
 LEAP_S, AT_REST = 0.1, 0.1  # each way from an instant; of the usual power
 FEWEST_FOR_THREADS = 100  # discharges to add or subtract
+SETTLING_S = 0.3
 SURGING_SHARE = 0.01  # of a recording
 LOUDEST = 0.97  # quantile
 
@@ -55,6 +56,12 @@ def _surges(loudness: Floats, sampling_rate: float) -> Floats:
     return np.maximum(np.clip(loudness - 2, 0, 1), is_leaping)
 
 
+def _settling(loudness: Floats, sampling_rate: float) -> Floats:
+    is_active = np.append(loudness[::FRAME] > AT_REST, False)
+    memory = np.exp(-np.arange(0, 5, FRAME / (SETTLING_S * sampling_rate)))
+    return np.convolve(is_active, memory / memory.sum())[: len(is_active)]
+
+
 class Residual(ResidualView):
     """With the components that are taken out of it, and the means to change them."""
 
@@ -68,7 +75,6 @@ class Residual(ResidualView):
     ) -> None:
         emg = _padded(emg)
         self.sampling_rate, self.workers = sampling_rate, workers
-        self.motion = MotionModel(len(emg), [np.pad(guide, MARGIN, "edge") for guide in guides])
         self.recovery = Recovery(sampling_rate)
         self.components: list[Component] = []
         self.shape_prior = None
@@ -78,6 +84,12 @@ class Residual(ResidualView):
         self._calm = np.minimum(LOUD / loudness, 1).astype(np.float32)[:, None]
         self.surges = _surges(loudness, sampling_rate).astype(np.float32)
         self.has_surges = bool((self.surges > 0.5).mean() > SURGING_SHARE)
+        guides = [np.pad(guide, MARGIN, "edge") for guide in guides]
+        self.settling = _settling(loudness, sampling_rate)
+        if self.has_surges:
+            # After an explosive onset the muscle moves on, though the force has risen.
+            guides.append(self.settling.repeat(FRAME))
+        self.motion = MotionModel(len(emg), guides)
         spectrum = cross_spectrum(emg * self._calm, workers)
         self.mixes = telling_mixes(spectrum) if mixes is None else mixes
         self._spectrum = self.mixes.T @ spectrum @ self.mixes

@@ -40,6 +40,7 @@ class ResidualView:
     shape_prior: ShapePrior | None
     surges: Floats
     has_surges: bool
+    settling: Floats  # in each frame, from 0 to 1, how long the muscle has been active
     mixes: Floats  # of the recorded channels
     whitening: Bins  # for shapes, in the bins of a short block
 
