@@ -123,21 +123,27 @@ def _centre_of(residual: Residual, energy: Floats, times: Floats) -> int:
     return int(centring_lags(np.sqrt(np.maximum(power - middle(power), 0))[:, None], _FURTHEST_CENTRE))
 
 
-def add_known(
-    residual: Residual, grid: GridSignal, spans: Sequence[Span], trains: Sequence[Samples | Floats]
-) -> list[Component]:
-    """Subtract units that are known by their discharges from a residual of the joined ``spans``."""
-    origins, components = joined_samples(spans), []
-    power = np.einsum("ij,ij->i", residual.signal, residual.signal)
-    energy = np.convolve(power, np.ones(2 * _FURTHEST_CENTRE + 1, dtype=np.float32), "same")
-    for discharges in trains:
-        times = discharges / grid.step
-        positions = np.minimum(np.searchsorted(origins, np.floor(times)), len(origins) - 1)
-        covered = np.abs(origins[positions] - times) < 1
-        given = (positions + times - origins[positions])[covered] + MARGIN
-        components.append(
-            Component(residual.no_share(), lag=_centre_of(residual, energy, given), given=given)
-        )
+def places_in(spans: Sequence[Span], times: Floats) -> Floats:
+    """The working samples of the recording that the joined spans cover, as times in their residual."""
+    origins = joined_samples(spans)
+    positions = np.minimum(np.searchsorted(origins, np.floor(times)), len(origins) - 1)
+    return (positions + times - origins[positions])[np.abs(origins[positions] - times) < 1] + MARGIN
+
+
+def add_given(residual: Residual, components: list[Component]) -> None:
     residual.components += components
     fit_anew(residual, [(each, each.given + each.lag) for each in components if each.given is not None])
+
+
+def add_known(
+    residual: Residual, grid: GridSignal, spans: Sequence[Span], trains: Sequence[Samples]
+) -> list[Component]:
+    """Subtract units that are known by their discharges from a residual of the joined ``spans``."""
+    power = np.einsum("ij,ij->i", residual.signal, residual.signal)
+    energy = np.convolve(power, np.ones(2 * _FURTHEST_CENTRE + 1, dtype=np.float32), "same")
+    components = [
+        Component(residual.no_share(), lag=_centre_of(residual, energy, given), given=given)
+        for given in (places_in(spans, each / grid.step) for each in trains)
+    ]
+    add_given(residual, components)
     return components

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from napari_hdsemg.decomposition.residual.assembly import Draft, add_known, residual_of, sources_of
+from napari_hdsemg.decomposition.residual.assembly import Draft, add_given, places_in, residual_of, sources_of
 from napari_hdsemg.decomposition.residual.component import Component
 from napari_hdsemg.decomposition.residual.grid_signal import GridSignal, Span, joined_samples
 from napari_hdsemg.decomposition.residual.instants import MARGIN
@@ -24,11 +24,12 @@ from napari_hdsemg.trains.breaks import merged
 from napari_hdsemg.trains.intervals import REFRACTORY_S
 from napari_hdsemg.trains.matching import distance_to_nearest
 
-FIRST_PASSES, PASSES = 6, 3  # the latter where a block is taken twice, beside known discharges
-ANCHOR_SHARE, AS_STRONG = 0.15, 0.9  # of a block; of the most discharges in a stretch so long
+# Over a block: of which few discharges are known; beside known ones; and that has been taken before.
+FIRST_PASSES, ANCHORED_PASSES, LAST_PASSES = 6, 3, 2
+ANCHOR_SHARE, NEARLY_MOST = 0.15, 0.9  # of a block; of the most discharges in a stretch so long
 STRAGGLERS = 0.02  # of a block's discharges may lie beyond its activity
 FEWEST_TO_GROW, FEWEST_FOR_A_PRIOR = 5, 15  # discharges
-CLEAR_TO_CARRY = 7.0  # noise SDs, for a new unit to be sought in the other blocks
+CLEAR_TO_CARRY = 5.0  # noise SDs, for a new unit to be sought in the other blocks
 # The correlation of two that are one, if they are active together and if they are not.
 ALIKE_IF_TESTED, ALIKE_UNTESTED = 0.75, 0.88
 _SAME_DISCHARGE, _FEWEST_SHARED = 6, 3  # samples; discharges where two blocks overlap
@@ -110,24 +111,24 @@ class Follower:
         first, last = np.quantile(pooled, [STRAGGLERS, 1 - STRAGGLERS])
         nearest = last - length if before[0] < block[0] else first
         counts = pooled.searchsorted(pooled + length) - np.arange(len(pooled))
-        strong = pooled[counts > AS_STRONG * counts.max()]
+        strong = pooled[counts > NEARLY_MOST * counts.max()]
         starts = np.clip([nearest, strong[np.abs(strong - nearest).argmin()]], before[0], before[1] - length)
         anchors = [self._grid.aligned((int(start), int(start) + length)) for start in starts]
         return list(merged([block, *anchors], length / 2))
 
-    def _found_in(self, spans: Sequence[Span]) -> tuple[Residual, dict[Track, Component]]:
+    def _found_in(self, spans: Sequence[Span], n_passes: int) -> tuple[Residual, dict[Track, Component]]:
         residual = residual_of(self._grid, spans, self._workers, self._mixes)
         residual.recovery = self._recovery
-        seen = [track for track in self.tracks if len(track.within(spans)) >= FEWEST_TO_GROW]
-        trains = [track.within(spans) * self._grid.step for track in seen]
-        found = dict(zip(seen, add_known(residual, self._grid, spans, trains), strict=True))
+        found = {}
         for track in self.tracks:
-            if track not in found:
-                found[track] = residual.sought(Component(residual.no_share(), track.lag, track.prior))
-                residual.components.append(found[track])
+            found[track] = residual.sought(Component(residual.no_share(), track.lag, track.prior))
+            if len(times := track.within(spans)) >= FEWEST_TO_GROW:
+                found[track].given = places_in(spans, times)
+        add_given(residual, list(found.values()))
         if self.tracks:
-            is_known = len(self._blocks) > 1 and 2 * len(seen) > len(found)
-            find_again(residual, PASSES if is_known else FIRST_PASSES)
+            n_seen = sum(each.given is not None for each in found.values())
+            is_known = len(self._blocks) > 1 and 2 * n_seen > len(found)
+            find_again(residual, n_passes if is_known else FIRST_PASSES)
         return residual, found
 
     def _note(
@@ -169,7 +170,7 @@ class Follower:
             message = f"Looking for the units, part {index + 1} of {len(self._blocks)}"
             self._workers.report(np.interp(index, (first, len(self._blocks)), progress).item(), message)
             spans = self._with_anchors(block, index - 1)
-            residual, found = self._found_in(spans)
+            residual, found = self._found_in(spans, ANCHORED_PASSES)
             find_more(residual, effort, seed)
             self._note(residual, found, spans, own)
             if admits:
@@ -183,7 +184,7 @@ class Follower:
             message = f"Following the units, part {count - index} of {count}"
             self._workers.report(np.interp(count - 1 - index, (0, count), progress).item(), message)
             spans = self._with_anchors(block, index + 1)
-            residual, found = self._found_in(spans)
+            residual, found = self._found_in(spans, LAST_PASSES)
             self._note(residual, found, spans, own)
             sources = sources_of(residual, list(found.values()), self._grid.step)
             for (track, component), source in zip(found.items(), sources, strict=True):
