@@ -15,6 +15,7 @@ from napari_hdsemg.trains.chains import tall_peaks, tall_peaks_of_each
 from napari_hdsemg.trains.evidence import NOTHING, WeighedPeaks, weigh_peaks
 
 LONGEST_SEARCHED = 41_000  # samples; 20 s on the skin
+_USUAL_INTERVAL = 130  # samples; 16 discharges a second on the skin
 _ECHO_REACH = 8
 _NARROW_REACH = 24
 _FURTHEST_SHIFT = 16
@@ -94,6 +95,12 @@ def _tamed(signal: Floats) -> Floats:
     )
 
 
+def _haste(residual: Residual) -> float:
+    """How many times more peaks than usual the known units have. Too few would lock onto every third."""
+    intervals = [each.share.usual_interval for each in residual.components if not each.is_faint]
+    return max(_USUAL_INTERVAL / float(np.median(intervals or [np.inf])), 1)
+
+
 class Search:
     """Grows candidates from single instants, many at a time, and drops the poorer ones as it goes."""
 
@@ -103,6 +110,7 @@ class Search:
         self._first, stop = _stretch_for(residual.activity, turn)
         blocks = residual.calmed(self._first, stop)
         self._signal = _tamed(blocks.filtered(residual.whitener.noise_shedding(), residual.workers))
+        self._haste = _haste(residual)
         self._blocks = Blocks.of(self._signal, residual.workers)
         self._echo = self._blocks.autocorrelation(_ECHO_REACH)
         self._wide, self._narrow = (
@@ -186,10 +194,8 @@ class Search:
     def _advance(self, step: Growth, candidates: list[Candidate]) -> list[Candidate]:
         sources, taught = self._sources(candidates, step)
         if step.n_tallest:
-            count = max(
-                round(step.n_tallest * max(len(self._signal) / LONGEST_SEARCHED, _SHORTEST_SHARE)),
-                _FEWEST_PEAKS,
-            )
+            share = max(len(self._signal) / LONGEST_SEARCHED, _SHORTEST_SHARE)
+            count = max(round(step.n_tallest * share * (1 if step.narrow else self._haste)), _FEWEST_PEAKS)
             return list(self._tallest(sources, taught, count))
         return list(filter(None, map(self._weighed, sources, taught)))
 
