@@ -255,7 +255,15 @@ def relink(residual: Residual, *, may_cut: bool) -> None:
 
     joints = joints_of(combinations(residual.components, 2))
     while joints:
-        (first, second, *_), best = max(joints, key=lambda each: each[1].margin)
-        _join(residual, first, second, best.times)
-        joints = [(pair, joint) for pair, joint in joints if not {pair.first, pair.second} & {first, second}]
-        joints += joints_of((first, other) for other in residual.components if other is not first)
+        # All that are the best for both their pieces, so that the further pairs can be shared out.
+        seen: set[Component] = set()
+        joined: dict[Component, Component] = {}
+        for (first, second, *_), joint in sorted(joints, key=lambda each: -each[1].margin):
+            if seen.isdisjoint((first, second)):
+                _join(residual, first, second, joint.times)
+                joined[first] = second
+            seen.update((first, second))
+        gone = {*joined, *joined.values()}
+        joints = [(pair, joint) for pair, joint in joints if gone.isdisjoint((pair.first, pair.second))]
+        pairs_now = combinations(residual.components, 2)
+        joints += joints_of(pair for pair in pairs_now if pair[0] in joined or pair[1] in joined)
