@@ -186,8 +186,7 @@ def _finish(residual: Residual) -> None:
         _regroup(residual, is_for_all=turn == 1, may_cut=False, may_part=False, is_late=True)
         if not residual.components:
             return
-        if not turn:
-            residual.whiten()
+        residual.whiten()
         if turn != 1:
             untie_knots(residual)
         redetect(
