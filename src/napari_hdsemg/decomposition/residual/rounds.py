@@ -34,7 +34,7 @@ SETTLED_AGE, SETTLED_SEPARATION = 2, 9.0  # passes; noise SDs
 RESTLESS = 0.08  # of its discharges does some clear unit change, while mending is worth it
 FEWEST_MENDINGS, MOVING_MUCH = 2, 0.4
 FEW_CHANGES, FAINT_CHANGES = 1, 0.15  # discharges; and of a faint unit's
-FINAL_PASSES = 3
+FINAL_FOR_ALL = 2  # of the final passes take every unit
 MORE_IF_MOVING = 4  # times the mendings
 _GATHERED, _MENDED = 0.6, 0.9  # of the progress
 
@@ -46,6 +46,7 @@ class Effort(NamedTuple):
     patience: int = 3  # rounds without a gain, after which the search ends early
     fewest_searches: int = 5  # with few channels the first components are mixtures, which take rounds to part
     most_components: float = 62  # beyond so many, a search adds far more time than units
+    n_final: int = 3  # passes, after the last mending
     first_search: int = 0  # the kinds of search take turns, and the first ones are brief
 
     def for_mixes(self, n_mixes: int) -> "Effort":
@@ -59,7 +60,7 @@ class Effort(NamedTuple):
 
 
 EFFORTS = {
-    "quick": Effort(4, 96, 0),
+    "quick": Effort(4, 64, 0, n_final=1),
     "standard": Effort(8, 96, 2),
     "thorough": Effort(20, 224, 6, patience=5, most_components=np.inf),
 }
@@ -180,9 +181,9 @@ def _mend(residual: Residual, n_rounds: int, on_round: Callable[[float], None]) 
             return
 
 
-def _finish(residual: Residual) -> None:
+def _finish(residual: Residual, n_passes: int) -> None:
     """With nearly all units subtracted, what is left unexplained tells of strangers."""
-    for turn in range(FINAL_PASSES):
+    for turn in range(n_passes):
         _regroup(residual, is_for_all=turn == 1, may_cut=False, may_part=False, is_late=True)
         if not residual.components:
             return
@@ -190,7 +191,7 @@ def _finish(residual: Residual) -> None:
         if turn != 1:
             untie_knots(residual)
         redetect(
-            residual, residual.components if turn < FINAL_PASSES - 1 else _unsettled(residual), is_late=True
+            residual, residual.components if turn < FINAL_FOR_ALL else _unsettled(residual), is_late=True
         )
     contest(residual)
     prune(residual, is_late=True)
@@ -202,7 +203,7 @@ def learn(residual: Residual, effort: Effort, seed: int, on_round: Callable[[flo
     # Where the muscle moves much, most units have been found in pieces.
     n_mendings = effort.n_mendings * (MORE_IF_MOVING if residual.usual_change > MOVING_MUCH else 1)
     _mend(residual, n_mendings, lambda done: on_round(_GATHERED + (_MENDED - _GATHERED) * done))
-    _finish(residual)
+    _finish(residual, effort.n_final)
     if residual.has_surges and residual.components:
         resolve_onsets(residual)
         polish(residual, 2)
