@@ -1,6 +1,8 @@
 """The helper process changes no result, and its loss costs only time."""
 
 import os
+import subprocess
+import sys
 import tempfile
 import time
 from contextlib import contextmanager
@@ -55,6 +57,30 @@ def test_it_sees_changes_of_the_shared_array_and_leaves_nothing_behind(scratch):
     del array, workers
     assert not psutil.pid_exists(helper_id)
     assert not list(scratch.iterdir())
+
+
+KILLED = """
+import sys
+from napari_hdsemg.decomposition.helper import Helper
+helper = Helper("numpy")
+helper.array((4, 3))
+print("shared", flush=True)
+sys.stdin.read()
+"""
+
+
+def test_a_killed_decomposition_leaves_no_emg_on_the_disk(tmp_path):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(
+        [sys.executable, "-c", KILLED], env=os.environ | {"TMPDIR": str(tmp_path)}, **pipes
+    ) as run:
+        run.stdout.readline()
+        assert list(tmp_path.iterdir())
+        run.kill()
+    deadline = time.monotonic() + 30
+    while list(tmp_path.iterdir()):
+        assert time.monotonic() < deadline, "The file is still there."
+        time.sleep(0.1)
 
 
 def test_the_work_goes_on_if_it_dies_and_errors_reach_the_caller():

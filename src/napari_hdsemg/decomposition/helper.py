@@ -13,7 +13,9 @@ import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from functools import lru_cache
+from pathlib import Path
 from typing import IO, Any
+from uuid import uuid4
 
 import numpy as np
 
@@ -62,8 +64,10 @@ class Helper:
         self._context: object = None
         self._shared: Floats | None = None
         self._place: Place | None = None
+        self._folder, self._prefix = tempfile.gettempdir(), f"napari-hdsemg-{uuid4().hex}-"
+        program = f"import {module}; from {__name__} import serve; serve()"
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"import {module}; from {__name__} import serve; serve()"],
+            [sys.executable, "-P", "-c", program, self._folder, self._prefix],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -81,7 +85,8 @@ class Helper:
     def array(self, shape: tuple[int, int]) -> Floats:
         """An array that both processes see, in place of the one before."""
         self._files.close()
-        file = self._files.enter_context(tempfile.NamedTemporaryFile(prefix="napari-hdsemg-"))  # noqa: SIM115
+        file = tempfile.NamedTemporaryFile(prefix=self._prefix, dir=self._folder)  # noqa: SIM115
+        self._files.enter_context(file)
         # Really written, so that a full disk is an error now, and no crash later.
         file.write(bytes(4 * shape[0] * shape[1]))
         file.flush()
@@ -110,8 +115,7 @@ class Helper:
             self._files.close()
 
 
-def serve() -> None:
-    """Answer requests until the pipe closes."""
+def _answer_requests() -> None:
     requests, answers, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
     tall_peaks(np.zeros(3), 0, 1)  # the first compiled call is slow
     results: list[Any] = []
@@ -123,3 +127,14 @@ def serve() -> None:
         if news:
             (context,) = news
         results = [function(context, item) for item in items]
+
+
+def serve() -> None:
+    """Answer requests until the pipe closes. A parent that was killed has left its EMG on the disk."""
+    folder, prefix = sys.argv[1:]
+    try:
+        _answer_requests()
+    finally:
+        for path in Path(folder).glob(f"{prefix}*"):
+            with suppress(OSError):  # Windows removes it itself, with the last handle
+                path.unlink()
