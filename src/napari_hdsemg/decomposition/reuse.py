@@ -27,12 +27,13 @@ from napari_hdsemg.model.workflow import DECOMPOSE, DecompositionResults
 from napari_hdsemg.preprocessing.joining import arranged
 from napari_hdsemg.preprocessing.rests import unit_breaks
 from napari_hdsemg.preprocessing.signals import require_emg
-from napari_hdsemg.trains.matching import overlap
+from napari_hdsemg.trains.matching import largest_overlap
 from napari_hdsemg.trains.pulses import pulse_train_of
 from napari_hdsemg.trains.scoring import scored
 
 _PASSES = 4
 _WINDOW_PASSES = 1  # a user is waiting, and can press again
+_REPEATS = 0.5  # of the shorter train
 _SHORTEST_FIT = 10_240  # working samples; fewer cannot tell 64 channels' covariance
 
 
@@ -47,10 +48,7 @@ def _distinct(units: Sequence[MotorUnit], sampling_rate: float) -> list[MotorUni
     """Without later duplicates, which would share one potential between them."""
     kept: list[MotorUnit] = []
     for unit in units:
-        if unit.n_discharges < 5 or all(
-            other.n_discharges < 5 or overlap(unit.discharges, other.discharges, sampling_rate) < 0.5
-            for other in kept
-        ):
+        if largest_overlap(unit.discharges, [other.discharges for other in kept], sampling_rate) < _REPEATS:
             kept.append(unit)
     return kept
 

@@ -23,7 +23,7 @@ from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.model.unit import MotorUnit
 from napari_hdsemg.model.wording import counted
 from napari_hdsemg.preprocessing.signals import band_passed_emg
-from napari_hdsemg.trains.matching import distance_to_nearest, overlap
+from napari_hdsemg.trains.matching import distance_to_nearest, largest_overlap
 from napari_hdsemg.trains.pulses import n_samples_in
 
 _LOCK_REACH = 10  # samples
@@ -72,15 +72,13 @@ def _set_aside(recording: Recording) -> list[MotorUnit]:
     present = {unit.id for unit in recording.units}
     candidates = [unit for unit in recording.units if unit.flagged]
     candidates += [unit for unit in recording.automatic_units if unit.id not in present]
-    return [
-        unit
-        for unit in candidates
-        if all(
-            overlap(unit.discharges, other.discharges, recording.sampling_rate) < _REPEATS
-            for other in recording.units
-            if other.grid_index == unit.grid_index and not other.flagged
-        )
-    ]
+
+    def is_repeat(unit: MotorUnit) -> bool:
+        in_use = [each for each in recording.units if each.grid_index == unit.grid_index and not each.flagged]
+        trains = [each.discharges for each in in_use]
+        return largest_overlap(unit.discharges, trains, recording.sampling_rate) >= _REPEATS
+
+    return [unit for unit in candidates if not is_repeat(unit)]
 
 
 def in_the_signal(recording: Recording, grid_index: int) -> list[MotorUnit]:

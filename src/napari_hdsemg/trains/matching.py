@@ -72,11 +72,6 @@ def agreement(first: Samples, second: Samples, sampling_rate: float) -> Agreemen
     return Agreement(n_common / (len(first) + len(second) - n_common), n_common, best - reach)
 
 
-def overlap(first: Samples, second: Samples, sampling_rate: float) -> float:
-    """The share of the shorter train that the other has too."""
-    return agreement(first, second, sampling_rate).n_common / max(1, min(len(first), len(second)))
-
-
 def largest_overlap(train: Samples, others: Sequence[Samples], sampling_rate: float) -> float:
     """The largest share of the shorter train, beyond chance, that one of the others has in common."""
     if not others:
