@@ -3,9 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from napari_hdsemg.decomposition.findings import Findings
+from napari_hdsemg.decomposition.fitted import Rival
 from napari_hdsemg.editing import edits
 from napari_hdsemg.editing.apply import apply_edit
 from napari_hdsemg.editing.queue import SuspectQueue, find_suspects
+from napari_hdsemg.editing.suspects import suspects_of
 from napari_hdsemg.model.history import undo
 from napari_hdsemg.model.unit import MotorUnit
 from napari_hdsemg.trains.matching import agreement
@@ -89,6 +92,32 @@ def test_two_pieces_are_joined_and_whole_units_are_not(simulated):
     (piece,) = [each for each in SuspectQueue().pending(recording) if each.kind == "piece"]
     assert piece.unit_id == 4
     assert are_true(apply_edit(recording, piece.fix), simulated)
+
+
+def fixes_given(findings, recording, taken=()):
+    return [each.fix for each in suspects_of(recording, recording.unit(0), findings, (), taken) if each.fix]
+
+
+@pytest.mark.parametrize(("likeness", "twin"), [({1: 0.95, 2: 0.6}, 1), ({1: 0.6, 2: 0.95}, 2)])
+def test_a_piece_is_joined_to_the_more_alike_of_two_twins(made, likeness, twin):
+    recording = made([*range(6000, 9000, 100)], [*range(100, 6000, 100)], [*range(130, 5950, 97)])
+    findings = Findings(alike={Rival(1, 0), Rival(2, 0)}, likeness=likeness)
+    assert fixes_given(findings, recording) == [edits.Merge(twin, 0, lag=0)]
+
+
+def test_what_another_unit_was_given_hides_no_lost_start_beside_it(made):
+    recording, lost = made([*range(1000, 9000, 100)]), (600, 700, 800, 900)
+    (fix,) = fixes_given(Findings(found=set(lost)), recording, taken=[each + 20 for each in lost])
+    assert fix.by == lost
+
+
+def test_a_low_accuracy_is_no_reason_to_flag_a_unit_that_a_fresh_detection_bears_out(simulated, made):
+    first, *others = simulated.units
+    (look,) = find_suspects(simulated.with_units([replace(first, accuracy=0.7), *others]), 0)[:1]
+    assert (look.kind, look.fix) == ("unit", None)
+    bare = made([*REGULAR])
+    bare = bare.with_units([replace(bare.unit(0), accuracy=0.7)])
+    assert fixes_given(Findings(), bare) == [edits.Flag((0,))]
 
 
 def test_no_peak_is_added_to_a_regular_stretch(made):

@@ -74,7 +74,7 @@ class Fitted:
             for unit, each in zip(units, components, strict=True)
             if len(each.share.times) >= _FEWEST
         }
-        self._likeness: dict[tuple[int, int], float] = {}
+        self.likeness: dict[tuple[int, int], float] = {}
         self._rivals: dict[int, dict[int, float]] = {}  # with what to add to a unit's times to get theirs
         self._confusable: dict[int, dict[int, float]] = {}
         if self.components:
@@ -94,13 +94,13 @@ class Fitted:
             }
             others = [each for each in np.argsort(-likeness[this]) if each != this][:_N_RIVALS]
             self._rivals[unit_id] = {ids[other]: peak_of(answers[this, :, other]) for other in others}
-            self._likeness |= {(unit_id, ids[other]): likeness[this, other] for other in others}
+            self.likeness |= {(unit_id, ids[other]): likeness[this, other] for other in others}
 
     def alike(self, unit_id: int) -> list[Rival]:
         return [
             self._rival(unit_id, each)
             for each in self._rivals[unit_id]
-            if self._likeness[unit_id, each] > ALIKE
+            if self.likeness[unit_id, each] > ALIKE
         ]
 
     def confusable(self, unit_id: int) -> list[Rival]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from napari_hdsemg.decomposition.shapes import Shapes
+from napari_hdsemg.decomposition.findings import Findings
 from napari_hdsemg.editing.discharges import ReplaceDischarges, heights_at
 from napari_hdsemg.editing.merge_split import GiveDischarges
 from napari_hdsemg.editing.suspects import Suspect
@@ -24,9 +24,10 @@ def _claim(suspect: Suspect) -> tuple[int, Samples]:
 
 
 class Claims:
-    def __init__(self, recording: Recording, shapes: Mapping[int, Shapes]) -> None:
+    def __init__(self, recording: Recording, findings: Mapping[int, Findings]) -> None:
         self._recording, self._slack = recording, _SAME_POTENTIAL_S * recording.sampling_rate
-        self._lags = {unit_id: each.confusable for unit_id, each in shapes.items()}
+        self._lags = {unit_id: each.confusable for unit_id, each in findings.items()}
+        self._findings = findings
         added: dict[int, list[Samples]] = {}
         for change in recording.history.done:
             for each in change.difference.changed:
@@ -37,10 +38,17 @@ class Claims:
             if unit.id in added and not unit.flagged
         }
 
+    def _alone(self, samples: Samples, unit_id: int, other_id: int) -> Samples:
+        """The other's samples in the unit's timing, less those where a fresh detection finds both units."""
+        lag = self._lags[unit_id][other_id]
+        is_own = distance_to_nearest(samples - lag, self._findings[unit_id].detected) <= self._slack
+        is_theirs = distance_to_nearest(samples, self._findings[other_id].detected) <= self._slack
+        return samples[~(is_own & is_theirs)] - lag
+
     def taken_from(self, unit_id: int) -> Samples:
         """Where edits have given a potential to another unit, which this one's pulse train cannot know."""
-        lags = self._lags.get(unit_id, {})
-        theirs = [self._granted[other] - lag for other, lag in lags.items() if other in self._granted]
+        others = [each for each in self._lags.get(unit_id, {}) if len(self._granted.get(each, ()))]
+        theirs = [self._alone(self._granted[each], unit_id, each) for each in others]
         samples = np.sort(np.concatenate([_NONE, *theirs]))
         return samples[distance_to_nearest(samples, self._recording.unit(unit_id).discharges) > self._slack]
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_hdsemg.decomposition.shapes import Shapes, shapes_of
+from napari_hdsemg.decomposition.findings import Findings, findings_of
 from napari_hdsemg.editing.apply import lacking_emg
 from napari_hdsemg.editing.claims import Claims
 from napari_hdsemg.editing.filters import in_the_signal, tally
-from napari_hdsemg.editing.suspects import Suspect, stretch_of, suspects_of, worst_first
+from napari_hdsemg.editing.suspects import HOPELESS, Suspect, stretch_of, suspects_of, worst_first
 from napari_hdsemg.model.progress import Progress, no_progress, part_of
 from napari_hdsemg.model.recording import Recording
 from napari_hdsemg.model.unit import MotorUnit
@@ -58,13 +58,17 @@ def _unchecked(recording: Recording) -> list[MotorUnit]:
     return [unit for unit in recording.units if not (unit.flagged or unit.reviewed)]
 
 
-def _is_same(first: Suspect, second: Suspect, sampling_rate: float) -> bool:
-    """Edits nearby may have changed a suspect's extent since it was skipped."""
-    if first.unit_id != second.unit_id or first.kind != second.kind:
+def _is_same(suspect: Suspect, skipped: Suspect, sampling_rate: float) -> bool:
+    """Edits nearby may have changed a skipped suspect's extent. If they show a fix, it is news."""
+    if (
+        suspect.unit_id != skipped.unit_id
+        or suspect.kind != skipped.kind
+        or (suspect.fix and not skipped.fix)
+    ):
         return False
-    if first.kind in ("unit", "piece", "start", "end"):
+    if suspect.kind in ("unit", "piece", "start", "end"):
         return True
-    (start, stop), (other_start, other_stop) = stretch_of(first), stretch_of(second)
+    (start, stop), (other_start, other_stop) = stretch_of(suspect), stretch_of(skipped)
     return max(start, other_start) <= min(stop, other_stop) + _SAME_PLACE_S * sampling_rate
 
 
@@ -74,6 +78,20 @@ def _is_worth_a_look(suspect: Suspect, unit: MotorUnit) -> bool:
     if suspect.kind == "gap" and unit.pulse_train is not None:
         return False  # there is no peak that the user could add
     return suspect.effect >= _WORTH_A_LOOK
+
+
+def _with_flags_in_turn(suspects: Sequence[Suspect]) -> list[Suspect]:
+    """Giving a unit up is the last resort, and spares the user its many lesser places."""
+    flags = {each.unit_id: each for each in suspects if each.fix and each.kind == "unit"}
+
+    def is_spared(each: Suspect) -> bool:
+        if (flag := flags.get(each.unit_id)) is None:
+            return False
+        return each.fix is None or (each.kind == "discharges" and flag.doubt >= HOPELESS)
+
+    left = [each for each in suspects if not is_spared(each)]
+    mendable = {each.unit_id for each in left if each.fix and each.kind != "unit"}
+    return [each for each in left if each.kind != "unit" or each.unit_id not in mendable]
 
 
 class SuspectQueue:
@@ -92,7 +110,7 @@ class SuspectQueue:
 
     def __init__(self) -> None:
         self._skipped: list[Suspect] = []
-        self._shapes: dict[int, tuple[Basis, dict[int, Shapes]]] = {}
+        self._findings: dict[int, tuple[Basis, dict[int, Findings]]] = {}
         self._found: dict[int, tuple[object, list[Suspect]]] = {}
 
     def skip(self, suspect: Suspect) -> None:
@@ -123,53 +141,44 @@ class SuspectQueue:
                 if _is_worth_a_look(each, recording.unit(each.unit_id))
             )
         )
-        # Giving a unit up is the last resort, and spares the user its many lesser places.
-        mendable = {each.unit_id for each in suspects if each.fix and each.kind != "unit"}
-        faint = {each.unit_id for each in suspects if each.kind == "unit"}
-
-        def is_needed(each: Suspect) -> bool:
-            if each.kind == "unit":
-                return each.unit_id not in mendable
-            return each.fix is not None or each.unit_id not in faint
-
-        return list(filter(is_needed, suspects))
+        return _with_flags_in_turn(suspects)
 
     def is_prepared(self, recording: Recording) -> bool:
         """Whether ``pending`` would answer at once, with no waveforms to compare first."""
         grids = {unit.grid_index for unit in _unchecked(recording) if not lacking_emg(recording, unit)}
-        return bool(self._found) and all(self._knows_shapes(recording, index) for index in grids)
+        return bool(self._found) and all(self._knows_findings(recording, index) for index in grids)
 
-    def _knows_shapes(self, recording: Recording, grid_index: int) -> bool:
-        known = self._shapes.get(grid_index)
+    def _knows_findings(self, recording: Recording, grid_index: int) -> bool:
+        known = self._findings.get(grid_index)
         return known is not None and known[0].holds_for(
             Basis.of(recording, grid_index), recording.sampling_rate
         )
 
-    def _shapes_on(self, recording: Recording, grid_index: int, progress: Progress) -> dict[int, Shapes]:
-        if not self._knows_shapes(recording, grid_index):
+    def _findings_on(self, recording: Recording, grid_index: int, progress: Progress) -> dict[int, Findings]:
+        if not self._knows_findings(recording, grid_index):
             fit = Basis.of(recording, grid_index)
-            self._shapes[grid_index] = fit, shapes_of(recording, fit.units, progress) if fit.units else {}
-        return self._shapes[grid_index][1]
+            self._findings[grid_index] = fit, findings_of(recording, fit.units, progress) if fit.units else {}
+        return self._findings[grid_index][1]
 
     def _of(
         self, recording: Recording, units: Sequence[MotorUnit], progress: Progress
     ) -> tuple[list[Suspect], Claims]:
         grids = sorted({unit.grid_index for unit in units if not lacking_emg(recording, unit)})
-        shapes: dict[int, Shapes] = {}
+        findings: dict[int, Findings] = {}
         for index, grid_index in enumerate(grids):
             share = part_of(progress, 0.9 * index / len(grids), 0.9 * (index + 1) / len(grids))
-            shapes |= self._shapes_on(recording, grid_index, share)
-        settled, claims, found = _settled_by_hand(recording), Claims(recording, shapes), []
+            findings |= self._findings_on(recording, grid_index, share)
+        settled, claims, found = _settled_by_hand(recording), Claims(recording, findings), []
         in_use = {unit.id: unit for unit in recording.units if not unit.flagged}
         for index, unit in enumerate(units):
             progress(0.9 + 0.1 * index / len(units), "Looking for suspects")
-            own = shapes.get(unit.id) or Shapes()
+            own = findings.get(unit.id) or Findings()
             others = [in_use.get(each.unit_id) for each in sorted({*own.alike, *own.rivals.values()})]
-            decided = [*settled.get(unit.id, ()), *claims.taken_from(unit.id).tolist()]
+            decided = settled.get(unit.id, []), claims.taken_from(unit.id).tolist()
             basis = unit, own, others, decided, recording.force, recording.mvc
             known = self._found.get(unit.id)
             if known is None or known[0] != basis:
-                known = self._found[unit.id] = basis, suspects_of(recording, unit, own, decided)
+                known = self._found[unit.id] = basis, suspects_of(recording, unit, own, *decided)
             found += known[1]
         return worst_first([each for each in found if not claims.is_taken(each)]), claims
 

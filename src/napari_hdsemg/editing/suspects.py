@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 
 from napari_hdsemg.analysis.sureness import sureness_of
+from napari_hdsemg.decomposition.findings import Findings
 from napari_hdsemg.decomposition.fitted import Rival
-from napari_hdsemg.decomposition.shapes import Shapes
 from napari_hdsemg.editing.apply import Edit
 from napari_hdsemg.editing.discharges import (
     AddDischarges,
@@ -29,17 +29,18 @@ from napari_hdsemg.model.wording import counted
 from napari_hdsemg.preprocessing.rests import unit_breaks
 from napari_hdsemg.trains.breaks import merged
 from napari_hdsemg.trains.intervals import SHORT, usual_intervals
-from napari_hdsemg.trains.matching import distance_to_nearest
+from napari_hdsemg.trains.matching import agreement, distance_to_nearest
 
 SuspectKind = Literal["discharges", "start", "end", "mixture", "piece", "doublet", "gap", "unit"]
 
 _FEWEST_DISCHARGES = 6
 _LIKELY = 0.85  # the probability from which a fix is proposed
+HOPELESS = 0.9  # that of a unit too faint even for a fresh detection
 _UNSEEN = 0.25  # that of an error, where the signal shows no fix
 _TOGETHER = 2.5  # usual intervals within which changes are one error
 _GAP_RATIOS, _DOUBLET_MS = (1.75, 3.4), 20
 _FEWEST_IN_A_STRETCH, _SHARE_TO_SPLIT = 3, 0.25
-_LOWEST_ACCURACY = 0.8
+_LOWEST_ACCURACY, _ACCURATE = 0.8, 0.9
 _SAME_S, _SEAM, _MOST_BESIDE = 0.0025, 4.0, 0.1  # the last two in usual intervals, and of the discharges
 # What a paper can bear: in a threshold, as force or else as time; in the mean rate, CoVISI and discharges.
 _PERCENT_MVC, _SECONDS, _RATE, _COVISI, _SHARE = 1.0, 0.15, 0.02, 0.02, 0.1
@@ -87,9 +88,18 @@ def stretch_of(suspect: Suspect) -> tuple[int, int]:
     return min(samples), max(samples)
 
 
+def _are_two(first: Samples, second: Samples, same: float, usual: float) -> bool:
+    """Whether two trains discharge side by side, as the pieces of one unit cannot."""
+    shorter, longer = sorted((first, second), key=len)
+    apart = distance_to_nearest(shorter, longer)
+    return bool(((apart > same) & (apart < SHORT * usual)).mean() >= _MOST_BESIDE)
+
+
 class _Examination:
-    def __init__(self, recording: Recording, unit: MotorUnit, shapes: Shapes, settled: Sequence[int]) -> None:
-        self._recording, self._unit, self._shapes, self._settled = recording, unit, shapes, settled
+    def __init__(
+        self, recording: Recording, unit: MotorUnit, findings: Findings, settled: Sequence[int]
+    ) -> None:
+        self._recording, self._unit, self._findings, self._settled = recording, unit, findings, settled
         self._rate, self._breaks = recording.sampling_rate, unit_breaks(recording, unit)
         self._doubts = sureness_of(recording, unit).doubts
         self._mixtures = merged((each.start, each.stop) for each in self._doubts if each.kind == "mixture")
@@ -164,7 +174,7 @@ class _Examination:
         return np.split(wrong, np.flatnonzero(is_apart & ~in_one_mixture) + 1) if len(wrong) else []
 
     def _rival_of(self, leaving: Samples) -> Rival | None:
-        votes = Counter(self._shapes.rivals.get(sample) for sample in leaving.tolist())
+        votes = Counter(self._findings.rivals.get(sample) for sample in leaving.tolist())
         rival, count = votes.most_common(1)[0] if votes else (None, 0)
         return rival if rival and rival.unit_id in self._others and count > len(leaving) / 2 else None
 
@@ -203,13 +213,13 @@ class _Examination:
             return "discharges", f"The waveform of unit {rival.unit_id}"
         if lowest < 0.6:
             return "discharges", "A weak peak"
-        if self._shapes.unlike.intersection(leaving.tolist()):
+        if self._findings.unlike.intersection(leaving.tolist()):
             return "discharges", "A waveform unlike the unit's"
         return "discharges", "A discharge out of step"
 
     def changes(self) -> Iterator[Suspect]:
         opinion = second_opinion(
-            self._unit, self._rate, self._breaks, self._mixtures, self._shapes, self._settled
+            self._unit, self._rate, self._breaks, self._mixtures, self._findings, self._settled
         )
         doubts = np.where(opinion.is_marked, 1 - opinion.probability, opinion.probability)
         for group in self._groups(opinion):
@@ -221,9 +231,10 @@ class _Examination:
 
     def runs(self) -> Iterator[Suspect]:
         """A filter that was learnt without a stretch may be blind there. One that follows the unit is not."""
-        discharges, found = self._unit.discharges, np.array(sorted(self._shapes.found), dtype=np.int64)
+        discharges, found = self._unit.discharges, np.array(sorted(self._findings.found), dtype=np.int64)
         usual = np.median(np.diff(discharges))
-        found = found[distance_to_nearest(found, np.union1d(discharges, self._settled)) > SHORT * usual]
+        found = found[distance_to_nearest(found, discharges) > SHORT * usual]
+        found = found[distance_to_nearest(found, np.sort(self._settled)) > _SAME_S * self._rate]
         for run in np.split(found, np.flatnonzero(np.diff(np.searchsorted(discharges, found))) + 1):
             if len(run) >= _FEWEST_IN_A_STRETCH:
                 kind, reason = self._described(_NONE, run, 1.0)
@@ -233,37 +244,47 @@ class _Examination:
     # Whole units
 
     def as_piece(self) -> Iterator[Suspect]:
-        """Two units discharge side by side. Of two pieces, one carries on where the other ends."""
-        unit, samples = self._unit, self._unit.discharges
-        usual = np.median(np.diff(samples))
-        for other_id, lag in sorted(dict(self._shapes.alike).items()):
-            other = self._others.get(other_id)
-            if other is None or (other.n_discharges, other.id) < (unit.n_discharges, unit.id):
+        """Of two pieces, one carries on where the other ends. Of twins that both do, the more alike is it."""
+        unit, samples, likeness = self._unit, self._unit.discharges, self._findings.likeness
+        usual, same = np.median(np.diff(samples)), _SAME_S * self._rate
+        pieces = [samples]
+        for other_id, lag in sorted(dict(self._findings.alike).items(), key=lambda each: -likeness[each[0]]):
+            if (other := self._others.get(other_id)) is None:
                 continue
             theirs = between(other.discharges - lag, 0, self._recording.n_samples)
             apart = distance_to_nearest(samples, theirs)
-            is_shared = apart <= _SAME_S * self._rate
-            is_beside = ~is_shared & (apart < SHORT * usual)
-            if apart.min() < _SEAM * usual and is_beside.mean() < _MOST_BESIDE:
-                coming = theirs[distance_to_nearest(theirs, samples) > _SAME_S * self._rate]
+            if apart.min() >= _SEAM * usual or any(_are_two(each, theirs, same, usual) for each in pieces):
+                continue
+            pieces.append(theirs)
+            if (other.n_discharges, other.id) > (unit.n_discharges, unit.id):
+                coming = theirs[distance_to_nearest(theirs, samples) > same]
                 fix, reason = Merge(other.id, unit.id, lag=lag), f"It may be a piece of unit {other.id}"
                 yield self._suspect("piece", samples[apart.argmin()], _LIKELY, reason, fix, _NONE, coming)
 
     def as_mixture(self) -> Iterator[Suspect]:
         unit, samples = self._unit, self._unit.discharges
-        second = samples[np.isin(samples, list(self._shapes.second))]
+        second = samples[np.isin(samples, list(self._findings.second))]
         if len(second) >= max(_SHARE_TO_SPLIT * len(samples), 10) and not self._rival_of(second):
             middle = second[len(second) // 2]
             yield self._suspect("mixture", middle, 1.0, "Two units in one", Split(unit.id), second, _NONE)
 
     def as_too_faint(self) -> Iterator[Suspect]:
-        unit = self._unit
-        if unit.accuracy < _LOWEST_ACCURACY:
-            reason = f"An estimated accuracy of only {unit.accuracy:.2f}"
-            middle, effect = int(unit.discharges[unit.n_discharges // 2]), (1 - unit.accuracy) / _SHARE
-            yield Suspect(
-                middle, _LIKELY, reason, Flag((unit.id,)), unit_id=unit.id, kind="unit", effect=effect
-            )
+        """A pulse train that was made among errors can make a sound unit look faint."""
+        unit, findings = self._unit, self._findings
+        if not unit.accuracy < _LOWEST_ACCURACY:
+            return
+        reason = f"An estimated accuracy of only {unit.accuracy:.2f}"
+        doubt, fix = _LIKELY, None
+        if 1 / (1 + findings.errors) < _LOWEST_ACCURACY:
+            doubt, fix = HOPELESS, Flag((unit.id,))
+        elif (
+            agreement(unit.discharges, findings.detected, self._rate).rate / (1 + findings.errors) < _ACCURATE
+        ):
+            fix = Flag((unit.id,))
+        else:
+            doubt, reason = _UNSEEN, f"{reason}, though a fresh detection agrees"
+        middle, effect = int(unit.discharges[unit.n_discharges // 2]), (1 - unit.accuracy) / _SHARE
+        yield Suspect(middle, doubt, reason, fix, unit_id=unit.id, kind="unit", effect=effect)
 
     # Places to look at, where the signal shows no fix
 
@@ -297,12 +318,12 @@ def worst_first(suspects: Sequence[Suspect]) -> list[Suspect]:
 
 
 def suspects_of(
-    recording: Recording, unit: MotorUnit, shapes: Shapes, settled: Sequence[int] = ()
+    recording: Recording, unit: MotorUnit, findings: Findings, settled: Sequence[int], taken: Sequence[int]
 ) -> list[Suspect]:
-    """The worst first. ``settled`` are the samples on which the user has decided."""
+    """The worst first. On some samples the user has ``settled``, and some are ``taken`` by other units."""
     if unit.n_discharges < _FEWEST_DISCHARGES:
         return []
-    examination = _Examination(recording, unit, shapes, settled)
+    examination = _Examination(recording, unit, findings, [*settled, *taken])
     runs = list(examination.runs())
     in_runs = {sample + beside for each in runs for sample in each.coming for beside in range(-2, 3)}
     # Where the pulse train shows part of a run, the whole run is the one fix.

@@ -122,6 +122,12 @@ def doubts_of(unit: MotorUnit, sampling_rate: float, breaks: Breaks = NO_BREAKS)
     return doubts_in(_evidence(unit, weighing, sampling_rate), breaks) if weighing else None
 
 
+def expected_errors(weighed: WeighedPeaks) -> float:
+    """For each discharge, to judge by the peaks alone."""
+    unseen = float(np.interp(weighed.separation, *UNSEEN_SWAPS))
+    return OVERCONFIDENCE * (1.001 - weighed.expected_agreement) + unseen
+
+
 def estimated_accuracy(unit: MotorUnit, sampling_rate: float, breaks: Breaks = NO_BREAKS) -> float:
     """The rate of agreement to expect with the true train; a little low more often than high."""
     if (weighing := _weighing(unit, sampling_rate)) is None:
@@ -145,9 +151,7 @@ def estimated_accuracy(unit: MotorUnit, sampling_rate: float, breaks: Breaks = N
     if not is_irregular_unit(intervals, sampling_rate):
         at_stake += max(int(((ratios < 0.6) | (ratios > 1.6)).sum()) - IRREGULAR * len(ratios), 0)
     at_stake += np.count_nonzero(running_median(evidence.source[unit.discharges], 2) > TAKEN_OVER)
-    errors = OVERCONFIDENCE * (1.001 - weighed.expected_agreement) + at_stake / unit.n_discharges
-    errors += np.interp(weighed.separation, *UNSEEN_SWAPS)
-    return float(faithfulness / (1 + errors))
+    return float(faithfulness / (1 + expected_errors(weighed) + at_stake / unit.n_discharges))
 
 
 def scored(unit: MotorUnit, sampling_rate: float, breaks: Breaks = NO_BREAKS) -> MotorUnit:
