@@ -32,10 +32,8 @@ MOST_FITS = 5  # in one pass; each lets a unit grow further into the times at wh
 MISFIT_SHARE, LATE_MISFIT_SHARE = 0.005, 0.03
 UNREST = 3.0  # times the usual power of a source's noise
 STRANGE_MISFIT, MISFIT_NOISE = 0.1, 40.0  # of the potential's energy; and the energy that noise can add
-LEAST_SIZE_LIMIT, MOST_SIZE_LIMIT = (
-    0.03,
-    1.5,
-)  # unbounded, a train with no potential would blow the residual up
+# Without the upper bound, a train that has no potential would blow the residual up.
+LEAST_SIZE_LIMIT, MOST_SIZE_LIMIT = 0.03, 1.5
 FIRST_HEIGHTS = 0.6, 1.6  # of a potential that was learnt elsewhere
 STEADY, NEGLIGIBLE = 0.4, 1e-4  # probabilities: the largest change in a fit; and none at all
 UNHEEDED = 0.01  # the weight of a discharge that must not teach the potential

@@ -151,10 +151,8 @@ def _gather(residual: Residual, effort: Effort, seed: int, on_round: Callable[[f
     for turn in range(effort.n_searches):
         follows_all = turn % ALL_EVERY == 0
         regroup = partial(_regroup, residual, is_for_all=follows_all, may_cut=turn > 2 and turn % 2 == 0)
-        if _admit(
-            residual,
-            _search_beside(residual, regroup, effort.first_search + turn, effort.n_starts, rng, tried),
-        ):
+        found = _search_beside(residual, regroup, effort.first_search + turn, effort.n_starts, rng, tried)
+        if _admit(residual, found):
             residual.whiten()
         if residual.components:
             redetect(residual, residual.components if (turn + 1) % ALL_EVERY == 0 else _unsettled(residual))
