@@ -60,7 +60,7 @@ class Effort(NamedTuple):
 
 
 EFFORTS = {
-    "quick": Effort(4, 64, 0, n_final=1),
+    "quick": Effort(4, 64, 0, n_final=2),
     "standard": Effort(8, 96, 2),
     "thorough": Effort(20, 224, 6, patience=5, most_components=np.inf),
 }
