@@ -87,6 +87,19 @@ def test_a_unit_too_faint_to_judge_is_left_alone(simulated):
     assert apply_edit(recording, edits.AutoClean([9])) is recording
 
 
+@pytest.mark.parametrize(("n_rivals", "is_mended"), [(0, True), (25, False)])
+def test_a_small_change_is_made_only_to_a_unit_that_can_then_be_trusted(n_rivals, is_mended):
+    random = np.random.default_rng(0)
+    true = np.cumsum(random.integers(180, 220, 100))
+    pulse_train = random.normal(0, 0.15, 21_000) ** 2
+    pulse_train[true] = random.normal(1, 0.05, 100)
+    pulse_train[true[:n_rivals] + 90] = 0.6
+    unit = MotorUnit(id=0, discharges=np.delete(true, 70), pulse_train=pulse_train)
+    recording = Recording(emg=np.zeros((0, 21_000)), sampling_rate=2048, grids=(Grid(channels=()),))
+    (cleaned,) = apply_edit(recording.with_units([unit]), edits.AutoClean()).units
+    assert cleaned.discharges.tolist() == (true if is_mended else unit.discharges).tolist()
+
+
 def test_the_command_writes_a_file_in_which_the_cleaning_can_be_undone(spoilt, simulated, tmp_path, capsys):
     source, output = tmp_path / "in.h5", tmp_path / "out.h5"
     write(spoilt, source)

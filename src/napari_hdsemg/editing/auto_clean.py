@@ -18,12 +18,13 @@ from napari_hdsemg.trains.breaks import Breaks
 from napari_hdsemg.trains.evidence import SAME_PEAK_S
 from napari_hdsemg.trains.matching import distance_to_nearest
 from napari_hdsemg.trains.pulses import n_samples_in
-from napari_hdsemg.trains.scoring import weigh_unit
+from napari_hdsemg.trains.scoring import estimated_accuracy, weigh_unit
 
 _PASSES = 3
 _JUDGEABLE = 0.6  # the estimated accuracy below which a fresh detection is no guide
 _CLEARER, _ABOUT_AS_CLEAR, _FULLER = 1.15, 0.85, 1.1  # a fresh pulse train against the present one
 _SURE = 0.98  # the probability from which a discharge is added or deleted
+_TRUSTED, _PLAIN_GAIN = 0.9, 0.08  # the accuracy that a mended unit must reach, or else gain
 _LOW, _PLAIN = 0.55, 0.7  # of a usual discharge's height in the source
 
 
@@ -48,7 +49,7 @@ class AutoClean(Edit):
         rate = recording.sampling_rate
         fresh = refined_together(recording, with_emg, progress) if with_emg else []
         guided = [*with_train, *(_with_better_train(recording.unit(new.id), new, rate) for new in fresh)]
-        cleaned = [_where_sure(unit, rate, unit_breaks(recording, unit)) for unit in guided]
+        cleaned = [_mended(recording, unit) for unit in guided]
         label = f"Auto-clean {counted(len(cleaned), 'unit')}"
         if len(units) == 1:
             label = f"{named(units)}: auto-clean"
@@ -73,6 +74,15 @@ def _with_better_train(old: MotorUnit, new: MotorUnit, sampling_rate: float) -> 
     is_beside = (apart > slack) & (apart <= same)
     peaks = new.discharges[distance_to_nearest(new.discharges, old.discharges[is_beside]) <= same]
     return replace(new, discharges=np.append(old.discharges[~is_beside], peaks))
+
+
+def _mended(recording: Recording, guided: MotorUnit) -> MotorUnit:
+    """A few changes to a unit that stays doubtful are as often wrong as right, so it is left as it was."""
+    rate, breaks = recording.sampling_rate, unit_breaks(recording, guided)
+    if (mended := _where_sure(guided, rate, breaks)) is guided:
+        return guided
+    before, after = (estimated_accuracy(each, rate, breaks) for each in (guided, mended))
+    return mended if after >= min(_TRUSTED, before + _PLAIN_GAIN) else guided
 
 
 def _where_sure(unit: MotorUnit, sampling_rate: float, breaks: Breaks) -> MotorUnit:
