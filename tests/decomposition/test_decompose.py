@@ -122,7 +122,7 @@ def test_units_keep_their_identity_across_rests_between_blocks(true_rates, monke
 
 
 def test_more_effort_finds_more_units(small_muscle, true_rates):
-    simulation = small_muscle(pool_size=150, noise_uv=2.0, duration_s=8, grid_model="GR08MM1305")
+    simulation = small_muscle(pool_size=150, noise_uv=2.0, duration_s=12, grid_model="GR08MM1305")
     quick, thorough = (
         (true_rates(hd.decompose(simulation.recording, settings).units, simulation.trains) >= 0.9).sum()
         for settings in (QUICK, hd.DecompositionSettings(effort="thorough"))

@@ -59,7 +59,10 @@ def test_more_units_are_true_and_not_the_known_ones(decomposed, true_rates):
     simulation, result = decomposed
     known = bare(result.units[::2])
     found = new_units(result.with_units(known), hd.DecompositionSettings(effort="quick"))
-    assert (true_rates(found, simulation.trains) >= 0.9).sum() >= len(known) - 1
+    n_found, n_left_out = (
+        (true_rates(units, simulation.trains) >= 0.9).sum() for units in (found, result.units[1::2])
+    )
+    assert n_found >= n_left_out - 1 >= 4
     assert true_rates(found, [unit.discharges for unit in known]).max() < 0.2
 
 

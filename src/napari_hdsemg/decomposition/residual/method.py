@@ -20,6 +20,7 @@ from napari_hdsemg.decomposition.residual.instants import MARGIN
 from napari_hdsemg.decomposition.residual.rounds import EFFORTS, learn, refit
 from napari_hdsemg.decomposition.residual.selection import fires_like_a_unit
 from napari_hdsemg.decomposition.residual.spectral import even_parts
+from napari_hdsemg.decomposition.residual.slowness import USUAL_STRENGTH
 from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.decomposition.settings import DecompositionSettings
 from napari_hdsemg.decomposition.update import OnUnits
@@ -85,6 +86,8 @@ def _learn(
     if known:
         add_known(residual, grid, spans, known)
         refit(residual)
+    else:
+        residual.recovery.strength = USUAL_STRENGTH
 
     def on_round(fraction: float) -> None:
         count = len(_by_age(residual))

@@ -15,7 +15,7 @@ from napari_hdsemg.trains.intervals import running_median
 # Fitted on the real recording's large units.
 MEMORY_S, SATURATION = 0.5, 3.0  # how long a discharge is remembered, and how many leave little to gain
 USUAL_REST, REST_PER_DISCHARGE = 0.25, 0.25  # at ten discharges a second; what a train's first one takes
-# What is learnt starts from this. From 0 it would only creep up, since unexpected slow potentials are missed.
+# A search starts from this. From 0 it would only creep up, since unexpected slow potentials are missed.
 USUAL_STRENGTH = 0.16
 SPREAD, RESTED_SPREAD = 0.008, 0.03  # SDs about what is expected: always, and besides after a rest
 STIFFNESS = 60.0  # a potential that is slower by s differs by so many times s² of its energy
@@ -42,7 +42,7 @@ class Recovery:
     """How much slower a potential is after a rest. All units of a grid share it, and teach it."""
 
     def __init__(self, sampling_rate: float) -> None:
-        self._memory, self.strength = MEMORY_S * sampling_rate, USUAL_STRENGTH
+        self._memory, self.strength = MEMORY_S * sampling_rate, 0.0
 
     def rest(self, times: Floats, discharges: Floats) -> Floats:
         """From 0 to 1, how far the fibres have forgotten the earlier discharges at each time."""
