@@ -25,7 +25,6 @@ WORK = CHECKOUT / "benchmarks" / ".work"
 PEER_REQUIREMENTS = {
     "muniverse": "muniverse-emg==0.1.4",
     "openhdemg": "openhdemg==0.2.0b2",
-    "openhdemg012": "openhdemg==0.1.2",
 }
 PEERS_VARIABLE = "NAPARI_HDSEMG_PEERS"
 

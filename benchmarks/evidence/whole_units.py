@@ -60,20 +60,20 @@ def _scored(case: Case) -> tuple[list, list[Outcome]]:
     return [f"`{case.name}`", *yields, right, thresholds], found
 
 
-def _bad_cases(found: dict[str, list[Outcome]], cases: dict[str, Case]) -> str:
+def _bad_cases(found: dict[str, list[Outcome]], cases: dict[str, Case], opening: str) -> str:
     bad = []
     for name, each in found.items():
         if n_usable(each) < len(each) / 2:
             bad.append(f"`{name}` ({n_usable(each)} of {len(each)} usable)")
         elif n_usable(each) < FEW_USABLE:
             bad.append(f"`{name}` (only {len(each)} of {len(cases[name].true_trains)} active units found)")
-    return listed(bad)
+    return f"{opening} on {listed(bad)}." if bad else "No case is bad."
 
 
 def _weaknesses(found: dict[str, list[Outcome]], cases: dict[str, Case], explosive: str) -> str:
     trains = run_ours(cases[explosive]).trains
     return (
-        f"**We do badly** on {_bad_cases(found, cases)}. "
+        f"{_bad_cases(found, cases, '**We do badly**')} "
         f"In the holds of `{explosive}` alone, without the onsets, "
         f"{n_accurate_in_holds(trains, cases[explosive])} of {len(trains)} are accurate."
     )
@@ -116,7 +116,7 @@ def held_out():
     n_good, n_all = (sum(map(count, simulated.values())) for count in (n_usable, len))
     yield Headline(
         f"{n_good} of {n_all} units are usable, in {len(simulated)} kinds of contraction. "
-        f"We do badly on {_bad_cases(simulated, cases)}."
+        f"{_bad_cases(simulated, cases, 'We do badly')}"
     )
     faults = fault_counts([each for found in simulated.values() for each in found])
     print("Units that fail each test:", dict(zip(FAULTS, faults, strict=True)))
