@@ -19,8 +19,8 @@ from napari_hdsemg.decomposition.residual.grid_signal import GridSignal, Span, j
 from napari_hdsemg.decomposition.residual.instants import MARGIN
 from napari_hdsemg.decomposition.residual.rounds import EFFORTS, learn, refit
 from napari_hdsemg.decomposition.residual.selection import fires_like_a_unit
-from napari_hdsemg.decomposition.residual.spectral import even_parts
 from napari_hdsemg.decomposition.residual.slowness import USUAL_STRENGTH
+from napari_hdsemg.decomposition.residual.spectral import even_parts
 from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.decomposition.settings import DecompositionSettings
 from napari_hdsemg.decomposition.update import OnUnits
