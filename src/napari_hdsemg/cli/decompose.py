@@ -64,21 +64,28 @@ def print_units(recording: Recording) -> None:
         print(step.summary)
 
 
-def run(args: argparse.Namespace) -> None:
+def _decomposed(args: argparse.Namespace, settings: DecompositionSettings) -> Recording:
     from napari_hdsemg.decomposition.run import decompose
 
-    settings = settings_from(args, DecompositionSettings)
-    if args.units_from and settings.model_fields_set:
-        flags = ", ".join(flag_of(name) for name in sorted(settings.model_fields_set))
-        print_notes([f"--units-from searches for no new units, so these have no effect: {flags}."])
     recording = read_for_output(args.file, args, args.units_from, lazy=False)
     source = read(args.units_from, **read_arguments(args)) if args.units_from else None
     with progress_bar() as progress:
         if source:
             from napari_hdsemg.decomposition.reuse import transfer_units
 
-            recording = transfer_units(source, recording, progress=progress)
-        else:
-            recording = decompose(recording, settings, progress=progress)
+            return transfer_units(source, recording, progress=progress)
+        return decompose(recording, settings, progress=progress)
+
+
+def run(args: argparse.Namespace) -> None:
+    from napari_hdsemg.decomposition.workers import helper_with
+
+    settings = settings_from(args, DecompositionSettings)
+    if args.units_from and settings.model_fields_set:
+        flags = ", ".join(flag_of(name) for name in sorted(settings.model_fields_set))
+        print_notes([f"--units-from searches for no new units, so these have no effect: {flags}."])
+    is_search = settings.method == "residual" and not args.units_from
+    with helper_with("napari_hdsemg.decomposition.residual.method" if is_search else ""):
+        recording = _decomposed(args, settings)
     print_units(recording)
     write_output(recording, args)

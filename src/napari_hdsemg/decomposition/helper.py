@@ -20,7 +20,6 @@ from uuid import uuid4
 import numpy as np
 
 from napari_hdsemg.model.arrays import Floats
-from napari_hdsemg.trains.chains import tall_peaks
 
 Place = tuple[str, tuple[int, int]]  # a file, and the shape of the array in it
 _ONE_THREAD = dict.fromkeys(
@@ -116,6 +115,8 @@ class Helper:
 
 
 def _answer_requests() -> None:
+    from napari_hdsemg.trains.chains import tall_peaks  # the parent need not wait for numba to start a helper
+
     requests, answers, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
     tall_peaks(np.zeros(3), 0, 1)  # the first compiled call is slow
     results: list[Any] = []

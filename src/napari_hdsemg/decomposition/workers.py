@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial
 from operator import call
@@ -22,6 +22,7 @@ from napari_hdsemg.model.progress import Progress
 Result = TypeVar("Result")
 _REPORT_EVERY_S = 0.1
 _granted = ContextVar("granted_threads", default=0)
+_running: ContextVar[Helper | None] = ContextVar("running_helper", default=None)
 
 
 class Workers:
@@ -125,10 +126,10 @@ def threads_limited_to(count: int) -> Iterator[None]:
         _granted.reset(token)
 
 
-def _thread_count(blas: ThreadpoolController) -> int:
+def _thread_count() -> int:
     if granted := _granted.get():
         return granted
-    if libraries := blas.info():
+    if libraries := ThreadpoolController().select(user_api="blas").info():
         return min(library["num_threads"] for library in libraries)
     # threadpoolctl cannot see Apple's Accelerate.
     asked = [
@@ -138,21 +139,28 @@ def _thread_count(blas: ThreadpoolController) -> int:
 
 
 @contextmanager
+def helper_with(module: str) -> Iterator[Helper | None]:
+    """A helper that loads this module, if any is named and there is a core for it.
+
+    Workers that are made meanwhile share it, so it can start while their recording is still being read.
+    """
+    is_wanted = module and _thread_count() > 1 and sys.executable and not hasattr(sys, "frozen")
+    with ExitStack() as stack:
+        if is_wanted and not _running.get():
+            with suppress(OSError):
+                stack.callback(_running.reset, _running.set(stack.enter_context(closing(Helper(module)))))
+        yield _running.get() if is_wanted else None
+
+
+@contextmanager
 def workers_for(progress: Progress, helper_module: str = "") -> Iterator[Workers]:
     """As many threads as BLAS may use, each with one BLAS thread: our products are many and small.
 
     For long work, name the module that a helper process should load.
     """
-    blas = ThreadpoolController().select(user_api="blas")
-    count, helper = _thread_count(blas), None
-    if helper_module and count > 1 and sys.executable and not hasattr(sys, "frozen"):
-        with suppress(OSError):
-            helper = Helper(helper_module)
-    with blas.limit(limits=1):
-        pool = ThreadPoolExecutor(count, thread_name_prefix="decompose")
+    pool = ThreadPoolExecutor(_thread_count(), thread_name_prefix="decompose")
+    with helper_with(helper_module) as helper, threadpool_limits(1, user_api="blas"):
         try:
             yield Workers(pool, progress, helper)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
-            if helper:
-                helper.close()

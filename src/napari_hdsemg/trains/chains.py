@@ -6,6 +6,7 @@ from numba import njit
 from napari_hdsemg.model.arrays import Floats, Samples
 
 LONGEST_RATIO = 3.2  # of the usual interval; anything longer is a pause
+_NEGLIGIBLE = 12.0  # logarithmic
 
 
 @njit(cache=True, nogil=True)
@@ -44,7 +45,7 @@ def tall_peaks(source: Floats, floor: float, distance: int) -> Samples:
 @njit(cache=True, nogil=True, inline="always")
 def _log_add(first: float, second: float) -> float:
     high, low = max(first, second), min(first, second)
-    return high if high - low > 12.0 else high + np.log1p(np.exp(low - high))
+    return high if high - low > _NEGLIGIBLE else high + np.log1p(np.exp(low - high))
 
 
 @njit(cache=True, nogil=True)
@@ -58,13 +59,18 @@ def sweep(
         while peaks[this] - peaks[first] >= longest:
             distant = _log_add(distant, total[first] + odds[first])
             first += 1
-        weight = distant + log_pause
+        # The sum is kept as a multiple of its largest term, which spares a logarithm for each.
+        largest, multiple = distant + log_pause, 1.0
         for earlier in range(first, this):
             ratio = 2 * (peaks[this] - peaks[earlier]) / (intervals[this] + intervals[earlier])
             slot = int(ratio * scale)
             link = log_density[slot] if slot < len(log_density) else log_pause
-            weight = _log_add(weight, total[earlier] + odds[earlier] + link)
-        total[this] = weight
+            term = total[earlier] + odds[earlier] + link
+            if term > largest:
+                largest, multiple = term, 1 + multiple * np.exp(largest - term)
+            elif term > largest - _NEGLIGIBLE:
+                multiple += np.exp(term - largest)
+        total[this] = largest + np.log(multiple)
     for last in range(first, len(peaks)):
         distant = _log_add(distant, total[last] + odds[last])
     return distant

@@ -9,7 +9,7 @@ from napari_hdsemg.decomposition.residual.component import Component
 from napari_hdsemg.decomposition.residual.contest import ROOM, near_misses
 from napari_hdsemg.decomposition.residual.detection import fit_anew
 from napari_hdsemg.decomposition.residual.grid_signal import GridSignal, Span, joined_samples
-from napari_hdsemg.decomposition.residual.instants import MARGIN, add, inside, window_sums
+from napari_hdsemg.decomposition.residual.instants import MARGIN, add, answers_of, inside, window_sums
 from napari_hdsemg.decomposition.residual.likeness import FURTHEST_LAG
 from napari_hdsemg.decomposition.residual.sources import from_sources
 from napari_hdsemg.decomposition.residual.spectral import (
@@ -43,9 +43,7 @@ def _with_own_pulses(
 ) -> Floats:
     """Only the main lobes go back, or the side lobes of known discharges would be taken for doublets."""
     share, mean = component.share, component.potential.mean
-    lobe = np.maximum(cross_correlations(mean[None], _LOBE_REACH)[0, :, 0], 0) * tukey(
-        2 * _LOBE_REACH + 1, 0.5
-    )
+    lobe = np.maximum(answers_of(mean, mean, _LOBE_REACH), 0) * tukey(2 * _LOBE_REACH + 1, 0.5)
     source = np.roll(source, -round(component.lag))
     times, heights = map(np.append, (share.times, share.heights), missed[component])
     times = np.rint(component.reported(times) * step) / step

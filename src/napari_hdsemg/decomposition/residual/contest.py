@@ -14,7 +14,7 @@ import numpy as np
 from napari_hdsemg.decomposition.residual.component import Component, Share
 from napari_hdsemg.decomposition.residual.cutting import CROSSING_REACH, crossings_of
 from napari_hdsemg.decomposition.residual.instants import cut, inside, reframed
-from napari_hdsemg.decomposition.residual.likeness import Likeness, distances, likenesses
+from napari_hdsemg.decomposition.residual.likeness import Likeness, distances_between, likenesses
 from napari_hdsemg.decomposition.residual.motion import frames_of
 from napari_hdsemg.decomposition.residual.potential import dots
 from napari_hdsemg.decomposition.residual.slowness import FURTHEST, STIFFNESS, Pace, Recovery
@@ -86,10 +86,9 @@ class _Train:
         unexplained = self.levels[self.frames] * (self.likely.misfit + (self.likely.heights - 1) ** 2)
         self.leeway = unexplained + share.potential.unknown[self.frames] + MISFIT_NOISE
 
-    def may_be(self, rival: "_Train", lag: float) -> Mask:
+    def may_be(self, rival: "_Train", distances: Floats) -> Mask:
         """Were a discharge the rival's, it would show some of the difference between their potentials."""
-        potential = rival.share.potential
-        apart = distances(self.share.potential, potential, lag, self.times) - potential.unknown[self.frames]
+        apart = distances[self.frames] - rival.share.potential.unknown[self.frames]
         by_rhythm = RHYTHM_ODDS * overstatement(self.levels[self.frames] + rival.levels[self.frames])
         return SHOWN * apart < self.leeway + by_rhythm
 
@@ -98,10 +97,10 @@ class _Train:
         times = self.times + lag
         return distance_to_nearest(times, rival.times) / np.interp(times, rival.times[1:], rival.usual)
 
-    def disputed_by(self, rival: "_Train", lag: float, *, are_twins: bool) -> Mask:
+    def disputed_by(self, rival: "_Train", lag: float, distances: Floats, *, are_twins: bool) -> Mask:
         room = self.room_in(rival, lag)
         is_in_question = are_twins | self.is_odd | ((room > ROOM) & (room < FURTHEST_CLAIM))
-        return is_in_question & self.may_be(rival, lag)
+        return is_in_question & self.may_be(rival, distances)
 
     def bid_by(self, residual: ResidualView, rival: "_Train", lag: float, disputed: Mask) -> _Bid:
         count = len(self.times)
@@ -158,8 +157,13 @@ def _are_twins(pair: Likeness) -> bool:
 def _trade(residual: ResidualView, dispute: _Dispute) -> tuple[Mask, _Bid, Mask, _Bid] | None:
     """What the first unit loses, and the second's bid for that; then the same the other way."""
     first, second, lag, are_twins = dispute
-    by_second = first.bid_by(residual, second, -lag, first.disputed_by(second, -lag, are_twins=are_twins))
-    by_first = second.bid_by(residual, first, lag, second.disputed_by(first, lag, are_twins=are_twins))
+    distances = distances_between(second.share.potential, first.share.potential, lag)
+    by_second, by_first = (
+        holder.bid_by(
+            residual, rival, shift, holder.disputed_by(rival, shift, distances, are_twins=are_twins)
+        )
+        for holder, rival, shift in ((first, second, -lag), (second, first, lag))
+    )
     if max(by_first.odds.max(), by_second.odds.max()) < _HOPELESS:
         return None
     odds, times = np.append(by_second.odds, -by_first.odds), np.append(first.times, second.times + lag)
@@ -181,7 +185,10 @@ def near_misses(residual: Residual, wanted: Collection[Component]) -> dict[Compo
     found: dict[Component, tuple[Floats, Floats]] = {each: (np.empty(0), np.empty(0)) for each in wanted}
     for likeness in likenesses(list(filter(_can_contest, residual.components))):
         pair, lag = (likeness.first, likeness.second), likeness.lag
-        crossings = crossings_of(likeness) if any(each in found for each in pair) else []
+        if found.keys().isdisjoint(pair):
+            continue
+        crossings = crossings_of(likeness)
+        distances = distances_between(likeness.second.potential, likeness.first.potential, lag)
         for holder, rival, shift in ((*pair, -lag), (*pair[::-1], lag)):
             if rival in found:
                 held, own = train_of(holder.share), train_of(rival.share)
@@ -189,7 +196,7 @@ def near_misses(residual: Residual, wanted: Collection[Component]) -> dict[Compo
                 is_crossing = distance_to_nearest(held.times, np.sort([*crossings, *leaps])) < CROSSING_REACH
                 room = held.room_in(own, shift)
                 has_room = (room > ROOM) & (room < LONGEST_RATIO)
-                is_open = (has_room | _are_twins(likeness)) & held.may_be(own, shift)
+                is_open = (has_room | _are_twins(likeness)) & held.may_be(own, distances)
                 bid = held.bid_by(residual, own, shift, is_crossing | is_open)
                 credit = np.clip(np.where(has_room, WITH_ROOM, WITHOUT_ROOM) + bid.odds / NEAR_MISS, 0, 1)
                 is_apart = (

@@ -210,6 +210,14 @@ def best_lags(stretches: Floats, shapes: Floats, furthest: int) -> tuple[Floats,
     return best - furthest + offsets, heights
 
 
+def answers_of(shape: Floats, other: Floats, reach: int) -> Floats:
+    """How a shape, as a filter, answers another at each lag from its middle."""
+    padded = np.zeros((len(other) + 2 * reach, other.shape[1]), dtype=np.float32)
+    padded[reach:-reach] = other
+    windows = sliding_window_view(padded.ravel(), shape.size)[:: shape.shape[1]]
+    return np.vecdot(windows, shape.ravel())
+
+
 def window_sums(signal: Floats, samples: Samples, weights: Floats, reach: int) -> Floats:
     """For each row of whole samples, the weighted sum of the stretches around them."""
     totals = np.zeros((len(samples), 2 * reach + 1, signal.shape[1]), dtype=np.float32)

@@ -7,7 +7,6 @@ import numpy as np
 
 from napari_hdsemg.decomposition.residual.component import Component
 from napari_hdsemg.decomposition.residual.instants import delayed, summit
-from napari_hdsemg.decomposition.residual.motion import frames_of
 from napari_hdsemg.decomposition.residual.potential import Potential, dots
 from napari_hdsemg.decomposition.residual.spectral import cross_correlations
 from napari_hdsemg.model.arrays import Floats
@@ -31,17 +30,12 @@ class Likeness(NamedTuple):
         return own + other - 2 * self.correlation * (own * other) ** 0.5
 
 
-def distances(own: Potential, other: Potential, lag: float, times: Floats) -> Floats:
-    """At each time, the energy of the difference between two potentials; the other is ``lag`` later."""
+def distances_between(own: Potential, other: Potential, lag: float) -> Floats:
+    """In each frame, the energy of the difference between two potentials; the other is ``lag`` later."""
     products = (
         own.shapes.reshape(len(own.shapes), -1) @ delayed(other.shapes, lag).reshape(len(other.shapes), -1).T
     )
-    frames = frames_of(times)
-    return (
-        own.levels[frames]
-        + other.levels[frames]
-        - 2 * dots(own.courses[frames] @ products, other.courses[frames])
-    )
+    return own.levels + other.levels - 2 * dots(own.courses @ products, other.courses)
 
 
 def peak_of(answers: Floats) -> float:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_hdsemg.decomposition.residual.component import Component
-from napari_hdsemg.decomposition.residual.instants import add, inside, summit
+from napari_hdsemg.decomposition.residual.instants import add, answers_of, inside, summit
 from napari_hdsemg.decomposition.residual.sources import from_sources
-from napari_hdsemg.decomposition.residual.spectral import Blocks, cross_correlations
+from napari_hdsemg.decomposition.residual.spectral import Blocks
 from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.model.arrays import Floats, Samples
 from napari_hdsemg.trains.evidence import SAME_PEAK_S, Noise, tall_peaks
@@ -34,7 +34,7 @@ def _without(source: Floats, peaks: Samples, component: Component) -> Floats:
     """A unit's discharges are no noise, though not yet subtracted; a fast burst would hide itself."""
     background = source.copy()
     if len(peaks):
-        answer = cross_correlations(component.potential.mean[None], _ANSWER_REACH)[0, :, 0]
+        answer = answers_of(component.potential.mean, component.potential.mean, _ANSWER_REACH)
         amounts = -np.minimum(source[peaks], TALLEST_PEAK)
         add(background, peaks.astype(float), answer[None] / answer.max(), amounts[:, None])
     return background
