@@ -25,7 +25,7 @@ Place = tuple[str, tuple[int, int]]  # a file, and the shape of the array in it
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
-_PIPE_BYTES = 1 << 20
+_PIPE_BYTES, _LARGE_BLOCK = 1 << 20, 30 << 20
 
 
 def _mapped(descriptor: int, shape: tuple[int, int]) -> Floats:
@@ -119,6 +119,7 @@ def _answer_requests() -> None:
 
     requests, answers, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
     tall_peaks(np.zeros(3), 0, 1)  # the first compiled call is slow
+    bytes(_LARGE_BLOCK)  # once glibc has freed so much, it keeps smaller blocks, and spares their page faults
     results: list[Any] = []
     context = None
     while True:

@@ -116,7 +116,9 @@ class _Train:
         stretches = cut(residual.signal, share.times, self.share.shapes, share.amounts, share.slowness)
         stretches = reframed(stretches, lag, slowness - share.slowness).reshape(len(share.times), -1)
         courses, slopes = potential.courses[frames], potential.with_slopes[len(potential.shapes) :]
-        answers, along = (dots(each, courses) for each in np.hsplit(stretches @ potential.with_slopes.T, 2))
+        answers, along = dots(
+            (stretches @ potential.with_slopes.T).reshape(len(courses), 2, -1), courses[:, None]
+        ).T
         # The holder has placed each discharge where it suits itself, so the rival may do the same.
         offsets = np.clip(
             -along / (dots(courses @ (slopes @ slopes.T), courses) + 1e-12), -FURTHEST_OFFSET, FURTHEST_OFFSET
@@ -149,6 +151,14 @@ class _Dispute(NamedTuple):
     are_twins: bool
 
 
+class _Claim(NamedTuple):
+    held: _Train
+    own: _Train
+    shift: float
+    are_twins: bool
+    crossings: Floats
+
+
 def _are_twins(pair: Likeness) -> bool:
     is_close = pair.distance < TWINS or pair.correlation > TWINS_CORRELATION
     return is_close and not (pair.first.is_faint or pair.second.is_faint)
@@ -175,6 +185,20 @@ def _trade(residual: ResidualView, dispute: _Dispute) -> tuple[Mask, _Bid, Mask,
     return is_second[~was_second], by_second, ~is_second[was_second], by_first
 
 
+def _near_miss(residual: ResidualView, claim: _Claim) -> tuple[Floats, Floats]:
+    held, own, shift, are_twins, crossings = claim
+    is_crossing = distance_to_nearest(held.times, crossings) < CROSSING_REACH
+    room = held.room_in(own, shift)
+    has_room = (room > ROOM) & (room < LONGEST_RATIO)
+    distances = distances_between(held.share.potential, own.share.potential, shift)
+    is_open = (has_room | are_twins) & held.may_be(own, distances)
+    bid = held.bid_by(residual, own, shift, is_crossing | is_open)
+    credit = np.clip(np.where(has_room, WITH_ROOM, WITHOUT_ROOM) + bid.odds / NEAR_MISS, 0, 1)
+    is_apart = distance_to_nearest(bid.times, own.times) > 2 * SAME_PEAK_S * residual.sampling_rate
+    heights = bid.heights * is_apart * np.where(is_crossing, 1, is_open * credit)
+    return bid.times[heights > 0], heights[heights > 0]
+
+
 def near_misses(residual: Residual, wanted: Collection[Component]) -> dict[Component, tuple[Floats, Floats]]:
     """For each, the times and heights of other units' discharges that might as well be its own.
 
@@ -183,28 +207,20 @@ def near_misses(residual: Residual, wanted: Collection[Component]) -> dict[Compo
     """
     train_of = cache(partial(_Train, recovery=residual.recovery))
     found: dict[Component, tuple[Floats, Floats]] = {each: (np.empty(0), np.empty(0)) for each in wanted}
+    rivals, claims = [], []
     for likeness in likenesses(list(filter(_can_contest, residual.components))):
         pair, lag = (likeness.first, likeness.second), likeness.lag
-        if found.keys().isdisjoint(pair):
-            continue
-        crossings = crossings_of(likeness)
-        distances = distances_between(likeness.second.potential, likeness.first.potential, lag)
+        crossings = [] if found.keys().isdisjoint(pair) else crossings_of(likeness)
         for holder, rival, shift in ((*pair, -lag), (*pair[::-1], lag)):
             if rival in found:
-                held, own = train_of(holder.share), train_of(rival.share)
-                leaps = rival.leaps if likeness.correlation > SWAPPABLE else np.empty(0)
-                is_crossing = distance_to_nearest(held.times, np.sort([*crossings, *leaps])) < CROSSING_REACH
-                room = held.room_in(own, shift)
-                has_room = (room > ROOM) & (room < LONGEST_RATIO)
-                is_open = (has_room | _are_twins(likeness)) & held.may_be(own, distances)
-                bid = held.bid_by(residual, own, shift, is_crossing | is_open)
-                credit = np.clip(np.where(has_room, WITH_ROOM, WITHOUT_ROOM) + bid.odds / NEAR_MISS, 0, 1)
-                is_apart = (
-                    distance_to_nearest(bid.times, own.times) > 2 * SAME_PEAK_S * residual.sampling_rate
+                swaps = np.sort([*crossings, *(rival.leaps if likeness.correlation > SWAPPABLE else [])])
+                rivals.append(rival)
+                claims.append(
+                    _Claim(train_of(holder.share), train_of(rival.share), shift, _are_twins(likeness), swaps)
                 )
-                heights = bid.heights * is_apart * np.where(is_crossing, 1, is_open * credit)
-                shown = bid.times[heights > 0], heights[heights > 0]
-                found[rival] = np.append(found[rival][0], shown[0]), np.append(found[rival][1], shown[1])
+    misses = residual.workers.map_apart(_near_miss, residual.view(), claims, [1] * len(claims))
+    for rival, (times, heights) in zip(rivals, misses, strict=True):
+        found[rival] = np.append(found[rival][0], times), np.append(found[rival][1], heights)
     return found
 
 

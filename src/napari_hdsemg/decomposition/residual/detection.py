@@ -45,8 +45,8 @@ def _sizes(heights: Floats, noise: Floats, probability: Floats) -> Floats:
     likely = probability > 0.5
     if likely.sum() < 3:
         return np.ones(len(heights))
-    deviations = heights - np.median(heights[likely])
-    own = max((SD_PER_MAD * np.median(np.abs(deviations[likely]))) ** 2 - np.median(noise[likely]) ** 2, 0.0)
+    deviations = heights - middle(heights[likely])
+    own = max((SD_PER_MAD * middle(np.abs(deviations[likely]))) ** 2 - middle(noise[likely]) ** 2, 0.0)
     # A wider limit would let one discharge stand in for two that overlap.
     limit = min(LEAST_SIZE_LIMIT + 3 * np.sqrt(own), MOST_SIZE_LIMIT)
     return 1 + np.clip(deviations * own / (own + noise**2 + 1e-12), -limit, limit)

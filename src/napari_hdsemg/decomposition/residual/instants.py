@@ -2,7 +2,6 @@
 
 import numpy as np
 from numba import njit
-from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_hdsemg.model.arrays import Floats, Mask, Samples
 
@@ -180,11 +179,11 @@ def add(
         _add(*_placed(signal, times, slowness), _rows(shapes), _rows(amounts), padded)
 
 
-def reframed(stretches: Floats, later: Floats | float, slower: Floats) -> Floats:
+def reframed(stretches: Floats, later: float, slower: Floats) -> Floats:
     """The stretches as if they had been cut so much later, and for so much slower a potential."""
     count, length, width = stretches.shape
     firsts, paces = later - length // 2 * np.expm1(slower, dtype=np.float64), np.exp(slower, dtype=np.float64)
-    room = int(np.max(np.abs(later)) + length / 2 * max(paces.max() - 1, 0)) + _PAD
+    room = int(abs(later) + length / 2 * max(paces.max() - 1, 0)) + _PAD
     padded, out = (
         np.zeros((length + 2 * room) * width, dtype=np.float32),
         np.empty((count, length * width), np.float32),
@@ -199,12 +198,18 @@ def summit(before: Floats, top: Floats, after: Floats) -> tuple[Floats, Floats]:
     return offsets, top + 0.25 * (after - before) * offsets
 
 
+def _windows(values: Floats, length: int, step: int = 1) -> Floats:
+    """As ``sliding_window_view`` along the last axis of a contiguous array, at a tenth of its cost."""
+    shape = *values.shape[:-1], (values.shape[-1] - length) // step + 1, length
+    strides = *values.strides[:-1], step * values.itemsize, values.itemsize
+    return np.ndarray(shape, values.dtype, values, strides=strides)
+
+
 def best_lags(stretches: Floats, shapes: Floats, furthest: int) -> tuple[Floats, Floats]:
     """How much later than its middle each stretch shows its shape best, and the answer there."""
     count, length, width = stretches.shape
     core = shapes[:, furthest + 1 : length - furthest - 1].reshape(count, 1, -1)
-    windows = sliding_window_view(stretches.reshape(count, -1), core.shape[2], axis=1)[:, ::width]
-    answers = np.vecdot(windows, core)
+    answers = np.vecdot(_windows(_rows(stretches), core.shape[2], width), core)
     best = answers[:, 1:-1].argmax(axis=1)
     offsets, heights = summit(*np.take_along_axis(answers, best[:, None] + np.arange(3), 1).T)
     return best - furthest + offsets, heights
@@ -214,8 +219,7 @@ def answers_of(shape: Floats, other: Floats, reach: int) -> Floats:
     """How a shape, as a filter, answers another at each lag from its middle."""
     padded = np.zeros((len(other) + 2 * reach, other.shape[1]), dtype=np.float32)
     padded[reach:-reach] = other
-    windows = sliding_window_view(padded.ravel(), shape.size)[:: shape.shape[1]]
-    return np.vecdot(windows, shape.ravel())
+    return np.vecdot(_windows(padded.ravel(), shape.size, shape.shape[1]), shape.ravel())
 
 
 def window_sums(signal: Floats, samples: Samples, weights: Floats, reach: int) -> Floats:
@@ -229,4 +233,4 @@ def delayed(shape: Floats, delay: float) -> Floats:
     """Shapes of lags × channels, moved later within their window."""
     length = shape.shape[-2]
     taps = np.sinc(np.arange(length - 1, -length, -1) - delay).astype(np.float32)
-    return np.ascontiguousarray(sliding_window_view(taps, length)[::-1]) @ shape
+    return np.ascontiguousarray(_windows(taps, length)[::-1]) @ shape

@@ -5,7 +5,7 @@ import numpy as np
 from napari_hdsemg.decomposition.residual.component import Component
 from napari_hdsemg.decomposition.residual.subtraction import Residual
 from napari_hdsemg.model.arrays import Samples
-from napari_hdsemg.trains.evidence import WeighedPeaks
+from napari_hdsemg.trains.evidence import WeighedPeaks, middle
 from napari_hdsemg.trains.intervals import is_irregular_unit, short_intervals
 from napari_hdsemg.trains.matching import largest_overlap
 
@@ -38,11 +38,11 @@ def fires_like_a_unit(discharges: Samples, sampling_rate: float) -> bool:
     if len(discharges) < FEWEST_DISCHARGES:
         return False
     intervals_s = np.diff(discharges) / sampling_rate
-    usual = np.median(intervals_s)
+    usual = middle(intervals_s)
     return bool(
         (intervals_s < LONGEST_INTERVAL_S).mean() > FEWEST_WITHIN_IT
         and not _is_mixture(discharges, sampling_rate)
-        and np.median(np.abs(intervals_s - usual)) > CLOCK * usual
+        and middle(np.abs(intervals_s - usual)) > CLOCK * usual
     )
 
 
