@@ -13,7 +13,7 @@ import pytest
 
 import napari_hdsemg as hd
 from napari_hdsemg.decomposition.residual import method
-from napari_hdsemg.decomposition.workers import threads_limited_to, workers_for
+from napari_hdsemg.decomposition.workers import helper_with, threads_limited_to, workers_for
 from napari_hdsemg.model.progress import no_progress
 
 
@@ -57,6 +57,16 @@ def test_it_sees_changes_of_the_shared_array_and_leaves_nothing_behind(scratch):
     del array, workers
     assert not psutil.pid_exists(helper_id)
     assert not list(scratch.iterdir())
+
+
+def test_a_helper_that_was_started_ahead_serves_the_workers_and_then_ends():
+    with threads_limited_to(2), helper_with("numpy"):
+        ids = set()
+        for _ in range(2):
+            with with_helper() as workers:
+                ids |= sums(workers, np.zeros((4, 1)))[1]
+    (helper_id,) = ids
+    assert not psutil.pid_exists(helper_id)
 
 
 KILLED = """

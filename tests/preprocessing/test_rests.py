@@ -26,11 +26,19 @@ def repeated():
 
 
 @pytest.mark.parametrize(
-    ("profile", "n_rests"),
-    [("trapezoid", 0), ("constant", 0), ("triangles", 1), ("bouts", 3), ("explosive", 3)],
+    ("profile", "n_rests", "n_leaps"),
+    [("trapezoid", 0, 0), ("constant", 0, 0), ("triangles", 1, 0), ("bouts", 3, 0), ("explosive", 3, 4)],
 )
-def test_the_rests_of_each_task(profile, n_rests):
-    assert len(breaks_of(simulated(profile=profile), 0).rests) == n_rests
+def test_the_rests_and_leaps_of_each_task(profile, n_rests, n_leaps):
+    breaks = breaks_of(simulated(profile=profile), 0)
+    assert (len(breaks.rests), len(breaks.leaps)) == (n_rests, n_leaps)
+
+
+def test_units_that_return_after_a_gap_make_no_leap():
+    steady = simulated(profile="constant")
+    paused = with_trains(steady, [u.discharges[abs(u.discharges - 9000) > 1000] for u in steady.units])
+    emg = np.where(abs(np.arange(steady.n_samples) - 9000) > 1000, steady.emg, 0)
+    assert breaks_of(paused, 0).leaps and not breaks_of(replace(paused, emg=emg), 0).leaps
 
 
 def test_rests_show_in_the_emg_in_the_force_or_in_enough_units(repeated):

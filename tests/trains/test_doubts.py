@@ -42,6 +42,32 @@ def test_peaks_beyond_an_end_and_fading_heights_make_that_end_unsure():
     assert reasons(unit(discharges, np.append(0.5, np.ones(len(discharges) - 1)))) == ["may start later"]
 
 
+def test_a_unit_without_a_burst_is_doubted_where_the_whole_muscle_leaps():
+    calm = unit(train(count=20))
+    breaks = Breaks(leaps=(int(calm.discharges[0]) - 100,))
+    assert reasons(calm) == []
+    assert sorted(reasons(calm, breaks)) == ["starts while the force leaps", "unresolved from 1.90 to 2.20 s"]
+    assert estimated_accuracy(calm, RATE, breaks) < 0.9 < estimated_accuracy(calm, RATE)
+
+
+def test_a_run_of_low_discharges_lowers_the_accuracy():
+    heights = np.where(np.arange(200) < 30, 0.7, 1)
+    assert estimated_accuracy(unit(train(), heights), RATE) < 0.9
+
+
+def test_a_faint_pulse_is_rated_lower_if_it_is_too_broad_to_place():
+    def accuracy(width):
+        pulses = np.exp(-0.5 * (np.arange(-8, 9) / width) ** 2)
+        source = np.convolve(np.random.default_rng(1).standard_normal(52_000), pulses, "same")
+        source *= 0.08 / source.std()
+        source[train()[:, None] + np.arange(-8, 9)] += pulses
+        return estimated_accuracy(
+            MotorUnit(id=0, discharges=train(), pulse_train=pulse_train_of(source, train())), RATE
+        )
+
+    assert accuracy(3) < 0.95 < accuracy(1)
+
+
 def test_a_second_unit_is_named_with_its_time_and_lowers_the_accuracy():
     mixed = unit(np.union1d(train(), np.arange(round(10 * RATE), round(15 * RATE), 270)))
     assert reasons(mixed) == ["a second unit from 10 to 15 s"]

@@ -88,8 +88,7 @@ def sureness_by_contraction(recording: Recording, unit: MotorUnit) -> list[Suren
     found = []
     for discharges, start, stop in zip(breaks.by_contraction(unit.discharges), starts, stops, strict=True):
         part = replace(unit, discharges=discharges - start, pulse_train=unit.pulse_train[start:stop])
-        gaps = tuple((first - start, last - start) for first, last in breaks.gaps)
-        doubts = _doubts(part, recording.sampling_rate, Breaks(gaps))
+        doubts = _doubts(part, recording.sampling_rate, breaks.seen_from(start))
         if doubts is not None:
             inner = [doubt for doubt in whole.doubts if doubt.kind not in _ENDS]
             doubts = [doubt for doubt in doubts if doubt.kind in _ENDS]

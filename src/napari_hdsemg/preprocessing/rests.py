@@ -1,6 +1,7 @@
 """Rests of a whole muscle: its units fall silent together between two contractions, and its EMG with them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import compress, pairwise
 from weakref import WeakKeyDictionary, ref
 
@@ -13,7 +14,7 @@ from napari_hdsemg.model.unit import MotorUnit
 from napari_hdsemg.preprocessing.gaps import find_gaps
 from napari_hdsemg.preprocessing.segments.regions import seams_of
 from napari_hdsemg.preprocessing.signals import band_passed_emg
-from napari_hdsemg.trains.breaks import DRIVE_STEP_S, PAUSE, Breaks, SampleRanges, merged, runs_of
+from napari_hdsemg.trains.breaks import DRIVE_STEP_S, PAUSE, Breaks, SampleRanges, merged, runs_of, touching
 
 _STEP_S = 0.01
 _LONGEST_INTERVAL_S = 0.4  # of a unit that is firing
@@ -23,6 +24,7 @@ _FEWEST_WITNESSES = 3  # units that must fall silent together where there is nei
 _SMALLEST_CONTRACTION = 0.03  # its discharges, as a share of the largest one's; fewer are strays
 _LEVEL_WINDOW_S, _LEVEL_WINDOWS, _LEVEL_CHANNELS = 0.2, 3, 4
 _GAP_MARGIN_S = 0.015  # a potential that a gap cuts into is lost too
+_LEAP_S, _BEFORE_A_LEAP_S, _FEWEST_IN_A_LEAP = 0.1, 0.3, 10  # the last counts discharges
 # By one of the units, so that an entry goes when they do.
 _known: WeakKeyDictionary[MotorUnit, tuple[ref[object], object, Breaks]] = WeakKeyDictionary()
 _lent: WeakKeyDictionary[Recording, dict[int, Breaks]] = WeakKeyDictionary()
@@ -54,11 +56,14 @@ def breaks_of(recording: Recording, grid_index: int) -> Breaks:
         trains = [unit.discharges for unit in units if unit.n_discharges > 1]
         shared = Breaks()
         if trains:
-            steps = np.concatenate(trains) // round(DRIVE_STEP_S * recording.sampling_rate)
-            rests = _rests(recording, trains, channels, _widened_gaps(recording, grids))
-            shared = Breaks(rests=rests, drive=tuple(np.bincount(steps).tolist()))
+            pooled, unseen = np.sort(np.concatenate(trains)), _widened_gaps(recording, grids)
+            shared = Breaks(
+                rests=_rests(recording, trains, channels, unseen),
+                drive=tuple(np.bincount(pooled // round(DRIVE_STEP_S * recording.sampling_rate)).tolist()),
+                leaps=_leaps(pooled, recording.sampling_rate, unseen),
+            )
         _known[units[0]] = ref(recording.emg), key, shared
-    return Breaks(gaps, shared.rests, seams, shared.drive)
+    return replace(shared, gaps=gaps, seams=seams)
 
 
 def lend_breaks(recording: Recording, copy: Recording) -> None:
@@ -76,6 +81,22 @@ def _widened_gaps(recording: Recording, grids: Sequence[int]) -> SampleRanges:
     margin = round(_GAP_MARGIN_S * recording.sampling_rate)
     gaps = [gap for index in grids for gap in find_gaps(recording, index)]
     return merged([(max(0, start - margin), stop + margin) for start, stop in gaps])
+
+
+def _leaps(pooled: Samples, sampling_rate: float, gaps: SampleRanges) -> tuple[int, ...]:
+    """The onsets of explosive efforts: the units, seen to be silent, at once discharge more than usual."""
+    after, before = round(_LEAP_S * sampling_rate), round(_BEFORE_A_LEAP_S * sampling_rate)
+    places = np.arange(len(pooled))
+    n_after, n_before = (
+        pooled.searchsorted(pooled + after) - places,
+        places - pooled.searchsorted(pooled - before),
+    )
+    usual = np.median(n_after)
+    is_leap = (n_after >= max(usual, _FEWEST_IN_A_LEAP)) & (
+        n_before <= _STILL_FIRING * usual * before / after
+    )
+    leaps = pooled[is_leap & (pooled > before) & ~touching(pooled - before, pooled, gaps)]
+    return tuple(leaps[np.diff(leaps, prepend=-before) > before].tolist())
 
 
 def _rests(

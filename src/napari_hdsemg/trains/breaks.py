@@ -43,13 +43,15 @@ class Breaks:
     """Stretches of samples, in order and with the stop excluded. A rest lies between two contractions.
 
     A seam is the first sample after a part that was cut out of the recording. ``drive`` counts the
-    discharges of all the muscle's units in each ``DRIVE_STEP_S``, if they are known.
+    discharges of all the muscle's units in each ``DRIVE_STEP_S``, if they are known. At each of the ``leaps``
+    they go from silence to full activity at once.
     """
 
     gaps: SampleRanges = ()
     rests: SampleRanges = ()
     seams: tuple[int, ...] = ()
     drive: tuple[int, ...] = ()
+    leaps: tuple[int, ...] = ()
 
     def intervals(self, discharges: Samples) -> Floats:
         """The samples from each discharge to the next; NaN across a gap, a rest or a seam."""
@@ -79,6 +81,11 @@ class Breaks:
         reach, ends = int(PAUSE * np.median(np.diff(discharges))), discharges[[0, -1]]
         start, end = touching(ends - np.array([reach, 0]), ends + np.array([0, reach]), self.gaps)
         return bool(start), bool(end)
+
+    def seen_from(self, start: int) -> "Breaks":
+        """The gaps and leaps, for a part of the recording that begins at this sample."""
+        gaps = tuple((first - start, last - start) for first, last in self.gaps)
+        return Breaks(gaps, leaps=tuple(leap - start for leap in self.leaps))
 
     def without_gaps(self, samples: Samples) -> Samples:
         """Where samples would lie if the gaps were cut out."""

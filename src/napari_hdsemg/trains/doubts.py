@@ -6,11 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from napari_hdsemg.model.arrays import SD_PER_MAD, Floats, Samples
+from napari_hdsemg.model.arrays import SD_PER_MAD, Floats, Mask, Samples
 from napari_hdsemg.trains.breaks import DRIVE_STEP_S, NO_BREAKS, Breaks, runs_of
 from napari_hdsemg.trains.chains import LONGEST_RATIO
 from napari_hdsemg.trains.evidence import Noise, middle
 from napari_hdsemg.trains.intervals import SHORT, is_irregular_unit, unmixed_intervals
+from napari_hdsemg.trains.matching import distance_to_nearest
 
 Kind = Literal["start", "end", "mixture", "unresolved", "piece", "doublet"]
 
@@ -19,9 +20,10 @@ LOW_END, TALL_END, FADING_END = 0.68, 1.4, 0.83  # of the usual height: the oute
 BURST = 0.35  # of the usual interval
 STRAY_PEAK = 0.5  # of the usual height; such a peak just beyond an end may belong to the train
 VISIBLE = 5.5  # noise SDs that a discharge must stand high, for its absence to mean silence
-BLIND, CLEAR_IN_A_BURST = 4.0, 16.0
-ONSET_S, BURST_DISCHARGES = 0.15, 9.0
-ONSET_NOISE, USUAL_ONSET_NOISE = 1.9, 1.35  # times the usual noise: at one onset, and at most of them
+BLIND = 4.0
+ONSET_S, ONSET_NOISE = 0.15, 1.9  # the latter in times the usual noise
+# Errors in an explosive onset: one at so many noise SDs, and more by the square; at most; without a burst.
+CLEAR_IN_A_BURST, BURST_DISCHARGES, UNSEEN_BURST = 20.0, 9.0, 2.5
 DOUBLET = 0.2  # of the usual interval; a doublet is no sign of a second unit
 FEWEST_INTRUDERS = 3
 TELLING_RISE = 0.02  # of the mean rate
@@ -65,7 +67,11 @@ def _unresolved_between(start: int, stop: int, n_errors: float, evidence: Eviden
     return Doubt("unresolved", start, stop, reason, float(n_errors))
 
 
-def _end_doubt(evidence: Evidence, kind: Literal["start", "end"], is_in_gap: bool) -> Doubt | None:
+def _in_leaps(samples: Samples, breaks: Breaks, sampling_rate: float) -> Mask:
+    return distance_to_nearest(samples, np.array(breaks.leaps)) < 2 * ONSET_S * sampling_rate
+
+
+def _end_doubt(evidence: Evidence, kind: Literal["start", "end"], breaks: Breaks) -> Doubt | None:
     outwards = -1 if kind == "start" else 1
     order = slice(None, None, -outwards)
     samples, confidence = evidence.discharges[order], evidence.confidence[order]
@@ -79,10 +85,13 @@ def _end_doubt(evidence: Evidence, kind: Literal["start", "end"], is_in_gap: boo
     )
     if not 1.5 * usual < end < len(evidence.source) - 1.5 * usual:
         reason = "starts before the recording" if kind == "start" else "ends after the recording"
-    elif is_in_gap:
+    elif breaks.hidden_ends(evidence.discharges)[kind == "end"]:
         reason = f"may {kind} in a gap"
-    elif kind == "start" and middle(intervals[:3]) < BURST * middle(np.diff(evidence.discharges)):
-        reason = "starts with a burst, while the force leaps"
+    elif kind == "start" and (
+        middle(intervals[:3]) < BURST * middle(np.diff(evidence.discharges))
+        or _in_leaps(samples[:1], breaks, evidence.sampling_rate)[0]
+    ):
+        reason = "starts while the force leaps"
     elif confidence[0] < 0.9 or not LOW_END < heights[0] < TALL_END or intervals[0] > LONGEST_RATIO * usual:
         reason = nearer
     elif (
@@ -165,7 +174,7 @@ def _unresolved(evidence: Evidence) -> Iterator[Doubt]:
             yield _unresolved_between(start, stop, n_errors, evidence)
 
 
-def _explosive_onsets(evidence: Evidence) -> Iterator[Doubt]:
+def _explosive_onsets(evidence: Evidence, breaks: Breaks) -> Iterator[Doubt]:
     """In the burst that opens an explosive effort the rhythm is no help, so a unit must be far clearer."""
     discharges, intervals = evidence.discharges, np.diff(evidence.discharges)
     usual, reach = middle(intervals), round(ONSET_S * evidence.sampling_rate)
@@ -174,12 +183,10 @@ def _explosive_onsets(evidence: Evidence) -> Iterator[Doubt]:
     noise = np.maximum(evidence.noise.at(around).max(axis=1), 1e-6)
     surges = noise / max(middle(evidence.noise.at(discharges)), 1e-6)
     has_burst = np.array([(intervals[first : first + 3] < 0.5 * usual).sum() > 1 for first in firsts])
-    is_explosive = has_burst | (surges > ONSET_NOISE)
-    # One effort is much like the next, so a burst may be missing altogether.
-    if len(firsts) > 2 and (has_burst.mean() > 0.3 or np.median(surges) > USUAL_ONSET_NOISE):
-        is_explosive[:] = True
-    lost = BURST_DISCHARGES * np.clip((CLEAR_IN_A_BURST - 1 / noise) / (CLEAR_IN_A_BURST - VISIBLE), 0, 1)
-    lost = np.maximum(lost, np.where(has_burst, 0.1, 0.4) * BURST_DISCHARGES * (surges > ONSET_NOISE))
+    is_explosive = (
+        has_burst | (surges > ONSET_NOISE) | _in_leaps(discharges[firsts], breaks, evidence.sampling_rate)
+    )
+    lost = np.clip((CLEAR_IN_A_BURST * noise) ** 2, UNSEEN_BURST * ~has_burst, BURST_DISCHARGES)
     for first, n_errors in zip(discharges[firsts][is_explosive], lost[is_explosive], strict=True):
         if n_errors > 0.5:
             yield _unresolved_between(max(int(first) - reach, 0), int(first) + reach, n_errors, evidence)
@@ -232,14 +239,13 @@ def _as_absent(evidence: Evidence, breaks: Breaks) -> Doubt | None:
 
 def doubts_in(evidence: Evidence, breaks: Breaks = NO_BREAKS) -> list[Doubt]:
     """In order of time. The ends are sure unless a doubt of their kind is among them."""
-    hidden = breaks.hidden_ends(evidence.discharges)
-    ends = [_end_doubt(evidence, "start", hidden[0]), _end_doubt(evidence, "end", hidden[1])]
     found = [
-        *ends,
+        _end_doubt(evidence, "start", breaks),
+        _end_doubt(evidence, "end", breaks),
         *_mixtures(evidence.discharges, evidence.sampling_rate),
         *_lone_doublets(evidence.discharges, evidence.sampling_rate),
         *_unresolved(evidence),
-        *_explosive_onsets(evidence),
+        *_explosive_onsets(evidence, breaks),
         _as_piece(evidence, breaks) or _as_absent(evidence, breaks),
     ]
     doubts: list[Doubt] = []

@@ -29,7 +29,9 @@ OVERCONFIDENCE = 6.0
 MOST_FOR_A_PIECE = 0.2  # of the discharges: enough to ask for a look, since the pauses may be true
 # Faint units trade discharges that neither pulse train shows: at these noise SDs, these shares.
 UNSEEN_SWAPS = (7.5, 10.0), (0.04, 0.0)
-TAKEN_OVER = 1.3  # times the usual height; a run of discharges so tall may be a larger unit's
+# A faint, broad pulse cannot be placed within 0.5 ms: at these noises over its sharpness, these shares.
+MISTIMED = (0.12, 0.2), (0.0, 0.07)
+TAKEN_OVER = 0.78, 1.3  # times the usual height; a run of discharges so low or tall may be another unit's
 IRREGULAR = 0.3  # of a true train's intervals may lie far from the usual one; further ones count as errors
 
 
@@ -128,6 +130,14 @@ def expected_errors(weighed: WeighedPeaks) -> float:
     return OVERCONFIDENCE * (1.001 - weighed.expected_agreement) + unseen
 
 
+def _mistimed(weighing: _Weighing, sampling_rate: float) -> float:
+    """For each discharge, the errors to expect because noise moves the top of a pulse."""
+    reach = n_samples_in(0.0005, sampling_rate)
+    pulse = weighing.source[around(weighing.on_peaks, reach, len(weighing.source))].mean(axis=0)
+    sharpness = max(2 - (pulse[0] + pulse[-1]) / max(pulse[reach], 1e-30), 1e-6) ** 0.5
+    return float(np.interp(1 / (weighing.weighed.separation * sharpness), *MISTIMED))
+
+
 def estimated_accuracy(unit: MotorUnit, sampling_rate: float, breaks: Breaks = NO_BREAKS) -> float:
     """The rate of agreement to expect with the true train; a little low more often than high."""
     if (weighing := _weighing(unit, sampling_rate)) is None:
@@ -150,7 +160,9 @@ def estimated_accuracy(unit: MotorUnit, sampling_rate: float, breaks: Breaks = N
     )
     if not is_irregular_unit(intervals, sampling_rate):
         at_stake += max(int(((ratios < 0.6) | (ratios > 1.6)).sum()) - IRREGULAR * len(ratios), 0)
-    at_stake += np.count_nonzero(running_median(evidence.source[unit.discharges], 2) > TAKEN_OVER)
+    heights, (low, tall) = evidence.source[unit.discharges], TAKEN_OVER
+    at_stake += np.count_nonzero((running_median(heights, 4) < low) | (running_median(heights, 2) > tall))
+    at_stake += unit.n_discharges * _mistimed(weighing, sampling_rate)
     return float(faithfulness / (1 + expected_errors(weighed) + at_stake / unit.n_discharges))
 
 
