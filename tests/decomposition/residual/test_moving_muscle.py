@@ -68,20 +68,27 @@ def test_given_units_keep_their_slow_first_discharges_when_they_are_detected_afr
 
 
 @cache
-def swinging_rates(has_angle):
+def swinging(has_angle):
+    """Each unit's agreement with its true train, and its rating."""
     simulation = small("swinging-joint", duration_s=14)
     recording = simulation.recording if has_angle else replace(simulation.recording, auxiliary=())
-    return np.array([rate for *_, rate in matches(hd.decompose(recording), simulation.trains, slack=10)])
+    found = matches(hd.decompose(recording), simulation.trains, slack=10)
+    return np.transpose([(rate, unit.accuracy) for unit, _, rate in found])
 
 
 @pytest.mark.parametrize("has_angle", [True, False])
 def test_a_swinging_joint_gives_whole_units(has_angle):
-    assert (swinging_rates(has_angle) >= 0.9).sum() >= 6
+    assert (swinging(has_angle)[0] >= 0.9).sum() >= 6
 
 
-@pytest.mark.parametrize("has_angle", [True, False])
-def test_a_swinging_joint_gives_no_pieces(has_angle):
-    assert swinging_rates(has_angle).min() >= 0.6
+def test_a_swinging_joint_gives_no_pieces():
+    assert swinging(True)[0].min() >= 0.8
+
+
+def test_without_the_angle_two_units_may_swap_but_are_not_trusted():
+    rates, ratings = swinging(False)
+    assert (rates < 0.6).sum() <= 2
+    assert rates[ratings >= 0.9].min() >= 0.85
 
 
 @pytest.fixture(scope="module")

@@ -30,7 +30,6 @@ MOST_FITS = 5  # in one pass; each lets a unit grow further into the times at wh
 # Of an unexplained potential's energy, this much counts as noise in a height. Once nearly all units are
 # subtracted, what is unexplained at a peak more likely made the peak.
 MISFIT_SHARE, LATE_MISFIT_SHARE = 0.005, 0.03
-UNREST = 3.0  # times the usual power of a source's noise
 STRANGE_MISFIT, MISFIT_NOISE = 0.1, 40.0  # of the potential's energy; and the energy that noise can add
 # Without the upper bound, a train that has no potential would blow the residual up.
 LEAST_SIZE_LIMIT, MOST_SIZE_LIMIT = 0.03, 1.5
@@ -143,7 +142,7 @@ def _detected(
     # Where the source is noisy throughout, as in an onset, the misfit is already part of that noise.
     unrest = np.maximum((noise / (middle(noise[probability > 0.5]) + 1e-12)) ** 2, 1)
     misfit_share = LATE_MISFIT_SHARE if is_late else MISFIT_SHARE
-    shows_strangers = is_late & (surge == 0) & (unrest < UNREST)
+    shows_strangers = is_late & (surge == 0)
     for n_fits in range(MOST_FITS):
         fit = Fit(stretches, probability, residual.motion, residual.shape_prior, prior)
         match = fit.match()
