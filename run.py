@@ -85,6 +85,8 @@ def install(extras):
         call(sys.executable, "-m", "venv", "--clear", VENV)
     pip = [PYTHON, "-m", "pip", "--disable-pip-version-check", "install", "--prefer-binary"]
     call(*pip, "--editable", f".[{','.join(extras)}]", cwd=ROOT)
+    # pip compiles no editable source, and where Python may not cache it, every start would.
+    call(PYTHON, "-m", "compileall", "-q", ROOT / "src")
     stamp.write_text(" ".join([version, *extras]), "ascii")
 
 
