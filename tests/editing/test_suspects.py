@@ -111,6 +111,18 @@ def test_what_another_unit_was_given_hides_no_lost_start_beside_it(made):
     assert fix.by == lost
 
 
+def test_no_run_is_added_to_a_unit_that_is_too_faint_for_a_fresh_detection(made):
+    recording, lost = made([*range(1000, 9000, 100)]), (600, 700, 800, 900)
+    assert not fixes_given(Findings(found=set(lost), errors=0.5), recording)
+
+
+def test_a_peak_is_added_only_if_a_fresh_detection_finds_it_too(made):
+    recording, afresh = made(REGULAR | {3000: -1.0}), dict.fromkeys(REGULAR, 1.0)
+    assert fixes_given(Findings(afresh=afresh), recording) == [edits.AddDischarges(0, (3000,))]
+    (look,) = suspects_of(recording, recording.unit(0), Findings(afresh=afresh | {3000: 0.0}), [], [])
+    assert (look.sample, look.fix) == (3000, None)
+
+
 def test_a_low_accuracy_is_no_reason_to_flag_a_unit_that_a_fresh_detection_bears_out(simulated, made):
     first, *others = simulated.units
     (look,) = find_suspects(simulated.with_units([replace(first, accuracy=0.7), *others]), 0)[:1]
@@ -167,7 +179,6 @@ def test_one_potential_is_offered_to_its_best_claimant_and_goes_to_one_unit(simu
     assert better.unit_id == 0
     assert not claims(apply_edit(recording, better.fix))
     queue.skip(better)
-    (weaker,) = claims(recording)
-    assert weaker.unit_id == 9
+    assert not claims(recording)
     queue.unskip()
-    assert not claims(apply_edit(recording, weaker.fix))
+    assert not claims(apply_edit(recording, edits.AddDischarges(9, (lost - 9,))))

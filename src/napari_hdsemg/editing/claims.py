@@ -1,11 +1,10 @@
 """One potential goes to at most one unit, though it may raise a peak in the pulse trains of several."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
 from napari_hdsemg.decomposition.findings import Findings
-from napari_hdsemg.editing.discharges import ReplaceDischarges, heights_at
 from napari_hdsemg.editing.merge_split import GiveDischarges
 from napari_hdsemg.editing.suspects import Suspect
 from napari_hdsemg.model.arrays import Samples
@@ -57,30 +56,3 @@ class Claims:
         if not len(samples):
             return False
         return bool((distance_to_nearest(samples, self.taken_from(unit_id)) <= self._slack).all())
-
-    def _misfit(self, suspect: Suspect, other: Suspect) -> float | None:
-        """How far from a usual discharge's height it sees the potential that both claim, if there is one."""
-        (unit_id, samples), (other_id, theirs) = _claim(suspect), _claim(other)
-        if (lag := self._lags.get(unit_id, {}).get(other_id)) is None:
-            return None
-        if not len(both := samples[distance_to_nearest(samples + lag, theirs) <= self._slack]):
-            return None
-        fix, unit = suspect.fix, self._recording.unit(unit_id)
-        if isinstance(fix, GiveDischarges) or (isinstance(fix, ReplaceDischarges) and fix.relearn):
-            return 0.0  # found by its waveform, where the pulse train is blind
-        heights = np.maximum(heights_at(unit, both), 1e-6)
-        return float(np.abs(np.log(heights / np.median(heights_at(unit, unit.discharges)))).mean())
-
-    def best(self, suspect: Suspect, rivals: Sequence[Suspect]) -> Suspect:
-        """The suspect itself, unless one of the others has a better claim to a potential that it wants."""
-        better = [
-            (theirs, rival.unit_id, index)
-            for index, rival in enumerate(rivals)
-            if (own := self._misfit(suspect, rival)) is not None
-            and (theirs := self._misfit(rival, suspect)) is not None
-            and (theirs, rival.unit_id) < (own, suspect.unit_id)
-        ]
-        if not better:
-            return suspect
-        index = min(better)[2]
-        return self.best(rivals[index], [*rivals[:index], *rivals[index + 1 :]])

@@ -124,23 +124,14 @@ class SuspectQueue:
     def pending(self, recording: Recording, *, progress: Progress | None = None) -> list[Suspect]:
         """The suspects of all units that are neither flagged nor reviewed, the worst first.
 
-        Those that hardly matter to a unit's numbers are left out. Where two units claim one potential,
-        the weaker claim comes up only if the better is skipped.
+        Those that hardly matter to a unit's numbers are left out.
         """
-        found, claims = self._of(recording, _unchecked(recording), progress or no_progress)
-        found = [
+        suspects = [
             suspect
-            for suspect in found
-            if not any(_is_same(suspect, each, recording.sampling_rate) for each in self._skipped)
+            for suspect in self._of(recording, _unchecked(recording), progress or no_progress)
+            if _is_worth_a_look(suspect, recording.unit(suspect.unit_id))
+            and not any(_is_same(suspect, each, recording.sampling_rate) for each in self._skipped)
         ]
-        fixes = [each for each in found if each.fix]
-        suspects = list(
-            dict.fromkeys(
-                claims.best(each, fixes) if each.fix else each
-                for each in found
-                if _is_worth_a_look(each, recording.unit(each.unit_id))
-            )
-        )
         return _with_flags_in_turn(suspects)
 
     def is_prepared(self, recording: Recording) -> bool:
@@ -160,9 +151,7 @@ class SuspectQueue:
             self._findings[grid_index] = fit, findings_of(recording, fit.units, progress) if fit.units else {}
         return self._findings[grid_index][1]
 
-    def _of(
-        self, recording: Recording, units: Sequence[MotorUnit], progress: Progress
-    ) -> tuple[list[Suspect], Claims]:
+    def _of(self, recording: Recording, units: Sequence[MotorUnit], progress: Progress) -> list[Suspect]:
         grids = sorted({unit.grid_index for unit in units if not lacking_emg(recording, unit)})
         findings: dict[int, Findings] = {}
         for index, grid_index in enumerate(grids):
@@ -180,7 +169,7 @@ class SuspectQueue:
             if known is None or known[0] != basis:
                 known = self._found[unit.id] = basis, suspects_of(recording, unit, own, *decided)
             found += known[1]
-        return worst_first([each for each in found if not claims.is_taken(each)]), claims
+        return worst_first([each for each in found if not claims.is_taken(each)])
 
 
 def find_suspects(recording: Recording, unit_id: int) -> list[Suspect]:
@@ -199,4 +188,4 @@ def find_suspects(recording: Recording, unit_id: int) -> list[Suspect]:
         The worst first. Each has a ``sample``, a ``reason``, and a ``fix`` for ``apply_edit``, which is None
         where the signal shows nothing to propose.
     """
-    return SuspectQueue()._of(recording, [recording.unit(unit_id)], no_progress)[0]
+    return SuspectQueue()._of(recording, [recording.unit(unit_id)], no_progress)

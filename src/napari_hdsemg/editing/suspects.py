@@ -104,6 +104,7 @@ class _Examination:
         self._doubts = sureness_of(recording, unit).doubts
         self._mixtures = merged((each.start, each.stop) for each in self._doubts if each.kind == "mixture")
         self._others = {each.id: each for each in recording.units if not each.flagged}
+        self._is_hopeless = 1 / (1 + findings.errors) < _LOWEST_ACCURACY
         self._numbers = self._rate_and_covisi(unit.discharges)
 
     # What an error does to the numbers
@@ -226,11 +227,17 @@ class _Examination:
             samples, is_marked, doubt = opinion.samples[group], opinion.is_marked[group], doubts[group].mean()
             leaving, coming = samples[is_marked], samples[~is_marked]
             kind, reason = self._described(leaving, coming, opinion.heights[group].max())
+            if self._findings.afresh and len(coming):
+                # A tall peak that a fresh detection leaves alone is mostly a similar unit's discharge.
+                is_found = distance_to_nearest(coming, self._findings.detected) <= _SAME_S * self._rate
+                doubt = min(doubt, max(is_found.mean(), _UNSEEN))
             fix = self._fix(leaving, coming) if doubt >= _LIKELY else None
             yield self._suspect(kind, samples[doubts[group].argmax()], doubt, reason, fix, leaving, coming)
 
     def runs(self) -> Iterator[Suspect]:
         """A filter that was learnt without a stretch may be blind there. One that follows the unit is not."""
+        if self._is_hopeless:
+            return
         discharges, found = self._unit.discharges, np.array(sorted(self._findings.found), dtype=np.int64)
         usual = np.median(np.diff(discharges))
         found = found[distance_to_nearest(found, discharges) > SHORT * usual]
@@ -275,7 +282,7 @@ class _Examination:
             return
         reason = f"An estimated accuracy of only {unit.accuracy:.2f}"
         doubt, fix = _LIKELY, None
-        if 1 / (1 + findings.errors) < _LOWEST_ACCURACY:
+        if self._is_hopeless:
             doubt, fix = HOPELESS, Flag((unit.id,))
         elif (
             agreement(unit.discharges, findings.detected, self._rate).rate / (1 + findings.errors) < _ACCURATE
