@@ -50,6 +50,14 @@ def test_a_unit_without_a_burst_is_doubted_where_the_whole_muscle_leaps():
     assert estimated_accuracy(calm, RATE, breaks) < 0.9 < estimated_accuracy(calm, RATE)
 
 
+def test_an_end_in_an_unresolved_stretch_is_not_sure():
+    clear = unit(train())
+    source, start = source_of(clear.pulse_train), clear.discharges[0]
+    source[start + 20 : start + 150] *= 5
+    found = reasons(replace(clear, pulse_train=pulse_train_of(source, clear.discharges)))
+    assert sorted(reason.split(" from")[0] for reason in found) == ["may start earlier", "unresolved"]
+
+
 def test_a_run_of_low_discharges_lowers_the_accuracy():
     heights = np.where(np.arange(200) < 30, 0.7, 1)
     assert estimated_accuracy(unit(train(), heights), RATE) < 0.9

@@ -32,7 +32,7 @@ class Sureness:
 
     @property
     def reasons(self) -> str:
-        return "; ".join(doubt.reason for doubt in self.doubts)
+        return "; ".join(dict.fromkeys(doubt.reason for doubt in self.doubts))
 
     @property
     def in_words(self) -> str:

@@ -71,7 +71,9 @@ def _in_leaps(samples: Samples, breaks: Breaks, sampling_rate: float) -> Mask:
     return distance_to_nearest(samples, np.array(breaks.leaps)) < 2 * ONSET_S * sampling_rate
 
 
-def _end_doubt(evidence: Evidence, kind: Literal["start", "end"], breaks: Breaks) -> Doubt | None:
+def _end_doubt(
+    evidence: Evidence, kind: Literal["start", "end"], breaks: Breaks, unresolved: list[Doubt]
+) -> Doubt | None:
     outwards = -1 if kind == "start" else 1
     order = slice(None, None, -outwards)
     samples, confidence = evidence.discharges[order], evidence.confidence[order]
@@ -99,6 +101,7 @@ def _end_doubt(evidence: Evidence, kind: Literal["start", "end"], breaks: Breaks
         or heights.min() < LOW_END - 0.05
         or (evidence.source[strays] > np.maximum(STRAY_PEAK, 3 * evidence.noise.at(strays))).any()
         or VISIBLE * evidence.noise.at(np.array([end + outwards * usual]))[0] > 1
+        or any(each.start - usual < end < each.stop + usual for each in unresolved)
     ):
         reason = further
     elif intervals.min() < 0.5 * usual and np.sort(intervals)[1] < 0.6 * usual:
@@ -239,13 +242,13 @@ def _as_absent(evidence: Evidence, breaks: Breaks) -> Doubt | None:
 
 def doubts_in(evidence: Evidence, breaks: Breaks = NO_BREAKS) -> list[Doubt]:
     """In order of time. The ends are sure unless a doubt of their kind is among them."""
+    unresolved = [*_unresolved(evidence), *_explosive_onsets(evidence, breaks)]
     found = [
-        _end_doubt(evidence, "start", breaks),
-        _end_doubt(evidence, "end", breaks),
+        _end_doubt(evidence, "start", breaks, unresolved),
+        _end_doubt(evidence, "end", breaks, unresolved),
         *_mixtures(evidence.discharges, evidence.sampling_rate),
         *_lone_doublets(evidence.discharges, evidence.sampling_rate),
-        *_unresolved(evidence),
-        *_explosive_onsets(evidence, breaks),
+        *unresolved,
         _as_piece(evidence, breaks) or _as_absent(evidence, breaks),
     ]
     doubts: list[Doubt] = []
