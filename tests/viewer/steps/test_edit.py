@@ -11,10 +11,12 @@ from qtpy.QtTest import QTest
 
 from napari_hdsemg.editing import edits
 from napari_hdsemg.editing.apply import apply_edit
+from napari_hdsemg.editing.suspects import Suspect
 from napari_hdsemg.io.files import read, write
 from napari_hdsemg.model.grid import Grid
 from napari_hdsemg.model.unit import MotorUnit
 from napari_hdsemg.trains.matching import agreement, distance_to_nearest
+from napari_hdsemg.viewer.steps.edit.checking import remedy_by_hand
 from napari_hdsemg.viewer.steps.edit.scene import VERDICT_COLORS
 from napari_hdsemg.viewer.workspace.saving import may_leave
 
@@ -134,6 +136,20 @@ def test_the_queue_shows_each_fix_and_a_skipped_one_stays_away(window, editor, t
     for _ in range(len(editor.background.pending) + 2):
         window.key("N")
     assert "Nothing left to check" in editor.message and editor.display.proposed is None
+
+
+@pytest.mark.parametrize(
+    ("kind", "reason", "sample", "remedy"),
+    [
+        ("start", "It may start later", 100, "Del deletes it"),
+        ("start", "It may start earlier", 100, "Click to add"),
+        ("gap", "A gap of 2.0 intervals", 200, "Click to add"),
+        ("unit", "An estimated accuracy of only 0.70", 300, "F flags it"),
+    ],
+)
+def test_a_suspect_without_a_fix_names_the_key_that_suits_it(kind, reason, sample, remedy):
+    unit = MotorUnit(id=0, discharges=[100, 300, 400])
+    assert remedy_by_hand(Suspect(sample, 0.25, reason, None, kind=kind), unit) == remedy
 
 
 def test_a_discharge_is_shown_beside_its_rival_and_given_to_it_or_deleted(window, small_recording):

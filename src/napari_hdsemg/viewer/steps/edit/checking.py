@@ -25,6 +25,14 @@ def _takes_the_emg(edit: Edit) -> bool:
     return isinstance(edit, edits.Merge | edits.Split)
 
 
+def remedy_by_hand(suspect: Suspect, unit: MotorUnit) -> str:
+    if suspect.kind == "unit":
+        return "F flags it"
+    # The ring is on the outermost discharge also where the doubt is about those beyond it.
+    may_lack = suspect.reason.endswith(("start earlier", "end later"))
+    return "Del deletes it" if suspect.sample in unit.discharges and not may_lack else "Click to add"
+
+
 class Checking:
     def __init__(self, editor: Editor, actions: Actions) -> None:
         self._editor, self._actions = editor, actions
@@ -153,7 +161,7 @@ class Checking:
         editor.display.compared = None if suspect.kind in ("unit", "gap") else suspect.sample
         keys = f"Y {proposed_action(suspect)}"
         if suspect.fix is None:
-            keys = "Del deletes it" if editor.display.compared in editor.unit.discharges else "Click to add"
+            keys = remedy_by_hand(suspect, editor.unit)
             # A review would pass over the unit's other suspects.
             if [each.unit_id for each in pending].count(suspect.unit_id) == 1:
                 keys += ", V marks the unit as right"
