@@ -96,6 +96,14 @@ def test_a_discharge_that_is_given_away_is_shifted_and_never_doubled(made):
         apply_edit(recording, edits.GiveDischarges(0, [100], 0))
 
 
+def test_a_clear_pulse_train_is_not_given_up_for_a_far_noisier_one(simulated):
+    unit, noise = simulated.unit(0), np.random.default_rng(0).standard_normal(simulated.emg.shape)
+    relearn = edits.ReplaceDischarges(0, unit.discharges[:1], (), relearn=True)
+    noisy = replace(simulated, emg=simulated.emg + 20 * simulated.emg.std() * noise)
+    assert np.array_equal(apply_edit(noisy, relearn).unit(0).pulse_train, unit.pulse_train)
+    assert not np.array_equal(apply_edit(simulated, relearn).unit(0).pulse_train, unit.pulse_train)
+
+
 def test_split_refuses_a_single_unit(simulated):
     with pytest.raises(HdsemgError, match="only one waveform"):
         apply_edit(simulated, edits.Split(0))

@@ -24,7 +24,9 @@ from napari_hdsemg.model.wording import counted
 from napari_hdsemg.preprocessing.rests import unit_breaks
 from napari_hdsemg.trains.matching import duplicate_groups, shared_fraction
 from napari_hdsemg.trains.repeats import are_one, repeats_across_grids
-from napari_hdsemg.trains.scoring import scored
+from napari_hdsemg.trains.scoring import estimated_accuracy, scored
+
+_FAR_BETTER = 0.05  # of the estimated accuracy
 
 
 def _removing(recording: Recording, unit_ids: Sequence[int], noun: str) -> Outcome:
@@ -154,13 +156,22 @@ class Reset(Edit):
 
 
 def with_own_trains(recording: Recording, units: Sequence[MotorUnit], progress: Progress) -> list[MotorUnit]:
-    """These units, new or not, with pulse trains computed from their discharges as they are."""
+    """These units, new or not, with pulse trains computed from their discharges as they are.
 
+    One keeps the train that it has if that bears them out far better. A decomposition also subtracts units
+    that it does not report, so its own trains are often the clearer.
+    """
     bare = {unit.id: replace(unit, pulse_train=None) for unit in units}
     grids = {unit.grid_index for unit in units}
     others = [unit for unit in recording.units if unit.id not in bare and unit.grid_index in grids]
     computed = with_pulse_trains(replace(recording, units=(*bare.values(), *others)), progress=progress)
-    return [unit for unit in computed if unit.id in bare]
+    anew = {unit.id: unit for unit in computed}
+
+    def better(unit: MotorUnit) -> MotorUnit:
+        accuracy = estimated_accuracy(unit, recording.sampling_rate, unit_breaks(recording, unit))
+        return unit if accuracy > anew[unit.id].accuracy + _FAR_BETTER else anew[unit.id]
+
+    return [better(unit) for unit in units]
 
 
 def lacking_pulse_trains(recording: Recording) -> list[MotorUnit]:
