@@ -86,7 +86,8 @@ def _learn(
     if known:
         add_known(residual, grid, spans, known)
         refit(residual)
-    else:
+    elif grid.n_samples <= grid.longest:
+        # In a longer recording a search finds parts of trains, and their cut ends would be taken for rests.
         residual.recovery.strength = USUAL_STRENGTH
 
     def on_round(fraction: float) -> None:
