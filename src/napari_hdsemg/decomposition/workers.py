@@ -126,10 +126,14 @@ def threads_limited_to(count: int) -> Iterator[None]:
         _granted.reset(token)
 
 
-def _thread_count() -> int:
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _thread_count(blas: ThreadpoolController) -> int:
     if granted := _granted.get():
         return granted
-    if libraries := ThreadpoolController().select(user_api="blas").info():
+    if libraries := blas.info():
         return min(library["num_threads"] for library in libraries)
     # threadpoolctl cannot see Apple's Accelerate.
     asked = [
@@ -144,7 +148,7 @@ def helper_with(module: str) -> Iterator[Helper | None]:
 
     Workers that are made meanwhile share it, so it can start while their recording is still being read.
     """
-    is_wanted = module and _thread_count() > 1 and sys.executable and not hasattr(sys, "frozen")
+    is_wanted = module and _thread_count(_blas()) > 1 and sys.executable and not hasattr(sys, "frozen")
     with ExitStack() as stack:
         if is_wanted and not _running.get():
             with suppress(OSError):
@@ -158,8 +162,9 @@ def workers_for(progress: Progress, helper_module: str = "") -> Iterator[Workers
 
     For long work, name the module that a helper process should load.
     """
-    pool = ThreadPoolExecutor(_thread_count(), thread_name_prefix="decompose")
-    with helper_with(helper_module) as helper, threadpool_limits(1, user_api="blas"):
+    blas = _blas()
+    pool = ThreadPoolExecutor(_thread_count(blas), thread_name_prefix="decompose")
+    with helper_with(helper_module) as helper, blas.limit(limits=1):
         try:
             yield Workers(pool, progress, helper)
         finally:

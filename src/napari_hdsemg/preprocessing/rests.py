@@ -58,7 +58,7 @@ def breaks_of(recording: Recording, grid_index: int) -> Breaks:
         if trains:
             pooled, unseen = np.sort(np.concatenate(trains)), _widened_gaps(recording, grids)
             shared = Breaks(
-                rests=_rests(recording, trains, channels, unseen),
+                rests=_rests(recording, trains, pooled, channels, unseen),
                 drive=tuple(np.bincount(pooled // round(DRIVE_STEP_S * recording.sampling_rate)).tolist()),
                 leaps=_leaps(pooled, recording.sampling_rate, unseen),
             )
@@ -100,7 +100,7 @@ def _leaps(pooled: Samples, sampling_rate: float, gaps: SampleRanges) -> tuple[i
 
 
 def _rests(
-    recording: Recording, trains: Sequence[Samples], channels: list[int], gaps: SampleRanges
+    recording: Recording, trains: Sequence[Samples], pooled: Samples, channels: list[int], gaps: SampleRanges
 ) -> SampleRanges:
     step = max(1, round(_STEP_S * recording.sampling_rate))
     longest = [
@@ -115,7 +115,6 @@ def _rests(
     n_firing = np.cumsum(changes)
     active = (step * runs_of(n_firing > _STILL_FIRING * n_firing.max())).tolist()
     efforts = merged([(start, min(stop, recording.n_samples)) for start, stop in active], np.median(longest))
-    pooled = np.sort(np.concatenate(trains))
     sizes = [int(np.ptp(np.searchsorted(pooled, effort))) for effort in efforts]
     efforts = tuple(compress(efforts, [size >= _SMALLEST_CONTRACTION * max(sizes) for size in sizes]))
     rests = []

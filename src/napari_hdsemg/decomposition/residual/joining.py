@@ -14,7 +14,7 @@ from napari_hdsemg.decomposition.residual.component import Component
 from napari_hdsemg.decomposition.residual.cutting import LONGEST_LONE_RUN, meetings, pieces_of
 from napari_hdsemg.decomposition.residual.detection import fit_anew
 from napari_hdsemg.decomposition.residual.instants import LENGTH, answers_of, reframed
-from napari_hdsemg.decomposition.residual.likeness import FURTHEST_LAG, likenesses, peak_of
+from napari_hdsemg.decomposition.residual.likeness import FURTHEST_LAG, likenesses, longest_first, peak_of
 from napari_hdsemg.decomposition.residual.motion import frames_of
 from napari_hdsemg.decomposition.residual.potential import TAPER
 from napari_hdsemg.decomposition.residual.seams import beside, common_lag, meeting, rhythm
@@ -173,10 +173,6 @@ def _join(residual: Residual, first: Component, second: Component, times: Floats
     fit_anew(residual, [(first, times)])
 
 
-def _longer_first(components: list[Component]) -> Iterable[tuple[Component, Component]]:
-    return combinations(sorted(components, key=lambda each: (not each.pinned, -len(each.share.times))), 2)
-
-
 def relink(residual: Residual, *, may_cut: bool) -> None:
     """Cut the trains where they may have strayed, and join each piece to the one that it carries on best."""
     pairs = likenesses(residual.components)
@@ -218,7 +214,7 @@ def relink(residual: Residual, *, may_cut: bool) -> None:
         found = residual.workers.map_apart(_joint, view, tried, [1] * len(tried))
         return [(pair, joint) for pair, joint in zip(tried, found, strict=True) if joint]
 
-    joints = joints_of(_longer_first(residual.components))
+    joints = joints_of(combinations(longest_first(residual.components), 2))
     while joints:
         # All that are the best for both their pieces, so that the further pairs can be shared out.
         seen: set[Component] = set()
@@ -230,5 +226,5 @@ def relink(residual: Residual, *, may_cut: bool) -> None:
             seen.update((first, second))
         gone = {*joined, *joined.values()}
         joints = [(pair, joint) for pair, joint in joints if gone.isdisjoint((pair.first, pair.second))]
-        pairs_now = _longer_first(residual.components)
+        pairs_now = combinations(longest_first(residual.components), 2)
         joints += joints_of(pair for pair in pairs_now if pair[0] in joined or pair[1] in joined)

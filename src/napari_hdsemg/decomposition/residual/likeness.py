@@ -52,11 +52,16 @@ def compared(components: Iterable[Component]) -> tuple[Floats, Floats]:
     return answers[:, 1:-1].max(axis=1) / np.outer(norms, norms), answers
 
 
+def longest_first(components: Iterable[Component]) -> list[Component]:
+    """The pinned ones come before all others."""
+    return sorted(components, key=lambda each: (not each.pinned, -len(each.share.times)))
+
+
 def likenesses(components: Sequence[Component]) -> list[Likeness]:
     """The pairs that are alike, the most alike first. In each, the first has more discharges."""
     if len(components) < 2:
         return []
-    components = sorted(components, key=lambda each: (not each.pinned, -len(each.share.times)))
+    components = longest_first(components)
     correlations, answers = compared(components)
     found = []
     for second, first in np.argwhere(np.tril(correlations, -1) > ALIKE):
